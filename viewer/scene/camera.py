@@ -1,0 +1,162 @@
+"""Where the scene is seen from. Plain numbers, so that it saves as JSON."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+Vector = tuple[float, float, float]
+
+THREE_QUARTER: Vector = (-0.42, 0.85, -0.32)  # from the front right and a little above, with z up
+FLAT = 0.02  # data thinner than this share of its width is seen face-on
+
+
+@dataclass
+class Camera:
+    """A camera that looks along `direction` at `target`, from `distance` away.
+
+    Pixels count from the top left. An orthographic view shows the plane of the target at the same size as
+    the perspective one does, so switching keeps the framing.
+    """
+
+    target: Vector = (0.0, 0.0, 0.0)
+    direction: Vector = THREE_QUARTER
+    up: Vector = (0.0, 0.0, 1.0)
+    distance: float = 30.0
+    field_of_view: float = 26.0  # degrees, top to bottom
+    orthographic: bool = False
+
+    def copy(self) -> "Camera":
+        return replace(self)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Unit vectors to the right, up and into the screen, in rows."""
+        forward = _unit(np.array(self.direction, dtype=float), THREE_QUARTER)
+        across = np.cross(forward, np.eye(3)[np.abs(forward).argmin()])
+        right = _unit(np.cross(forward, self.up), across)
+        return np.array([right, np.cross(right, forward), forward])
+
+    @property
+    def eye(self) -> np.ndarray:
+        return np.array(self.target) - self.distance * self.axes[2]
+
+    @property
+    def slope(self) -> float:
+        """Half the height of the view, per unit of distance."""
+        return math.tan(math.radians(min(max(self.field_of_view, 1.0), 150.0)) / 2)
+
+    @property
+    def height(self) -> float:
+        """The height of the view at the target, in Å."""
+        return 2 * self.distance * self.slope
+
+    def orbit(self, right: float, down: float) -> None:
+        """Turn the scene as a drag to the right and down would, by these angles in degrees."""
+        axes = self.axes
+        self.turn(-(axes[1] * right + axes[0] * down), math.hypot(right, down))
+
+    def roll(self, degrees: float) -> None:
+        self.turn(self.axes[2], -degrees)
+
+    def turn(self, axis: Sequence[float] | np.ndarray, degrees: float) -> None:
+        """Move round an axis through the target. About `up`, this makes a turntable."""
+        rotation = _rotation(_unit(np.array(axis, dtype=float), self.up), math.radians(degrees))
+        _, up, forward = self.axes
+        self.direction, self.up = _vector(rotation @ forward), _vector(rotation @ up)
+
+    def pan(self, right: float, down: float, view_height: float) -> None:
+        """Move the scene with a drag of so many pixels, in a view `view_height` pixels high."""
+        axes, step = self.axes, self.height / max(view_height, 1)
+        self.target = _vector(np.array(self.target) + (axes[1] * down - axes[0] * right) * step)
+
+    def zoom(self, factor: float) -> None:
+        """Magnify by `factor`."""
+        self.distance = min(max(self.distance / factor, 1e-6), 1e12)
+
+    def look_along(
+        self, direction: str | Sequence[float] | np.ndarray, up: Sequence[float] | np.ndarray | None = None
+    ) -> None:
+        """Look along a vector, or along one of "x", "y", "z", "-x", "-y" and "-z"."""
+        if isinstance(direction, str):
+            direction = np.eye(3)["xyz".index(direction[-1])] * (-1 if direction[0] == "-" else 1)
+        forward = _unit(np.array(direction, dtype=float), THREE_QUARTER)
+        self.direction = _vector(forward)
+        self.up = _vector(up if up is not None else (0, 1, 0) if abs(forward[2]) > 0.99 else (0, 0, 1))
+
+    def reset(self, points: np.ndarray | None, aspect: float = 1.6) -> None:
+        """The first view of `points`: three-quarter, or face-on and orthographic where they lie in a plane."""
+        self.look_along(THREE_QUARTER)
+        if (found := _points(points)) is not None:
+            sides = np.ptp(found, axis=0)
+            if sides.min() < FLAT * np.median(sides):
+                self.look_along(("-x", "y", "-z")[sides.argmin()])
+                self.orthographic = True
+        self.frame(points, aspect)
+
+    def frame(self, points: np.ndarray | None, aspect: float = 1.6, margin: float = 0.08) -> None:
+        """Fill a view `aspect` times as wide as high with (N,3) points or a (2,3) box, without turning."""
+        if (found := _points(points)) is None:
+            return
+        axes = self.axes
+        local = found @ axes.T
+        centre = (local.min(axis=0) + local.max(axis=0)) / 2
+        slopes = self.slope * np.array([aspect, 1.0]) / (1 + margin)
+        depth = np.zeros((len(local), 1)) if self.orthographic else local[:, 2:] - centre[2]
+        # Slide each pair of opposite sides of the view inwards until both touch a point.
+        high = (local[:, :2] - slopes * depth).max(axis=0)
+        low = (local[:, :2] + slopes * depth).min(axis=0)
+        centre[:2] = (high + low) / 2
+        distance = max(((high - low) / (2 * slopes)).max(), -1.05 * depth.min())
+        self.target = _vector(centre @ axes)
+        self.distance = float(distance) if distance > 1e-6 else 2.0 / self.slope
+
+    def project(self, points: np.ndarray, size: Sequence[float]) -> np.ndarray:
+        """(N,3): the pixel's x and y, and the depth in Å. Points behind the eye get NaN for x and y."""
+        local = (np.asarray(points, dtype=float).reshape(-1, 3) - self.eye) @ self.axes.T
+        depth = local[:, 2]
+        divisor = self.distance if self.orthographic else np.where(depth > 0, depth, np.nan)
+        scale = size[1] / (2 * self.slope) / divisor
+        return np.stack([size[0] / 2 + local[:, 0] * scale, size[1] / 2 - local[:, 1] * scale, depth], axis=1)
+
+    def interpolate(self, other: "Camera", share: float) -> "Camera":
+        """The view `share` of the way to `other`, turning the short way and zooming at an even rate."""
+        relative = other.axes.T @ self.axes
+        angle = math.acos(min(max((np.trace(relative) - 1) / 2, -1.0), 1.0))
+        axis = np.linalg.svd(relative - np.eye(3))[2][-1]
+        if np.abs(_rotation(axis, angle) - relative).sum() > np.abs(_rotation(-axis, angle) - relative).sum():
+            axis = -axis
+        between = replace(
+            self if share < 1 else replace(self, orthographic=other.orthographic),
+            target=_vector(np.array(self.target) * (1 - share) + np.array(other.target) * share),
+            distance=self.distance ** (1 - share) * other.distance**share,
+            field_of_view=self.field_of_view * (1 - share) + other.field_of_view * share,
+        )
+        between.turn(axis, math.degrees(angle) * share)
+        return between
+
+
+def _points(points: np.ndarray | None) -> np.ndarray | None:
+    if points is None:
+        return None
+    found = np.asarray(points, dtype=float).reshape(-1, 3)
+    if len(found) == 2:
+        found = found[np.indices((2, 2, 2)).reshape(3, -1).T, np.arange(3)]
+    found = found[np.isfinite(found).all(axis=1)]
+    return found if len(found) else None
+
+
+def _rotation(axis: np.ndarray, angle: float) -> np.ndarray:
+    cross = np.cross(np.eye(3), axis)
+    return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
+
+
+def _unit(vector: np.ndarray, otherwise: Sequence[float] | np.ndarray) -> np.ndarray:
+    if not np.linalg.norm(vector) > 1e-9:
+        vector = np.array(otherwise, dtype=float)
+    return vector / np.linalg.norm(vector)
+
+
+def _vector(values: Sequence[float] | np.ndarray) -> Vector:
+    return float(values[0]), float(values[1]), float(values[2])

@@ -1,0 +1,139 @@
+"""Colour maps, a palette for categories, and the colours of the elements."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Literal, get_args
+
+import numpy as np
+
+RGB = tuple[float, float, float]
+ColormapName = Literal[
+    "viridis", "plasma", "sunset", "inferno", "magma", "cividis", "coolwarm", "blue-red", "berlin", "twilight",
+    "grey",
+]  # fmt: skip
+COLORMAPS: tuple[str, ...] = get_args(ColormapName)
+Colormap = str | tuple[RGB, ...]  # a name, or colours that each fill an equal band of the range
+DIVERGING = ("coolwarm", "blue-red", "berlin")
+MISSING = (128, 128, 128)
+
+# Evenly spaced stops of the published maps, so that start-up need not import Matplotlib: viridis, plasma,
+# inferno and magma (van der Walt, Smith and Firing), cividis (Nuñez et al.), coolwarm (Moreland), blue-red
+# (Brewer's RdBu), berlin (Crameri) and twilight (Bechtold). Sunset is plasma without the ends that vanish
+# against a dark or a white background.
+_STOPS = {
+    "viridis": (
+        "440154 471063 481f70 472d7b 443983 404688 3b528b 365d8d 31688e 2c728e 287c8e 24868e 21918c "
+        "1f9a8a 20a486 28ae80 35b779 48c16e 5ec962 75d054 90d743 addc30 c8e020 e5e419 fde725"
+    ),
+    "plasma": (
+        "0d0887 260591 3a049a 4c02a1 5c01a6 6e00a8 7e03a8 8d0ba5 9c179e aa2395 b52f8c c13b82 cc4778 "
+        "d5536f de5f65 e66c5c ed7953 f3874a f89540 fca338 fdb42f fdc527 fbd524 f6e826 f0f921"
+    ),
+    "sunset": (
+        "41049d 5002a2 5e01a6 6c00a8 7a02a8 8606a6 920fa3 9e199d aa2395 b42e8d be3885 c6417d ce4b75 "
+        "d6556d de5f65 e56a5d eb7556 f0804e f58b47 f9973f fca338 fdb130 febe2a fccd25 f9dc24"
+    ),
+    "inferno": (
+        "000004 050417 110a30 210c4a 320a5e 450a69 57106e 67166e 781c6d 8a226a 9a2865 ab2f5e bc3754 "
+        "ca404a d84c3e e45a31 ed6925 f57b17 f98e09 fca108 fbb61a f9cb35 f4df53 f2f27d fcffa4"
+    ),
+    "magma": (
+        "000004 050416 100b2d 1d1147 2c115f 3f0f72 51127c 601880 721f81 832681 932b80 a5317e b73779 "
+        "c73d73 d8456c e75263 f1605d f8745c fc8961 fd9b6b feb078 fec488 fed799 fdebac fcfdbf"
+    ),
+    "cividis": (
+        "00224e 002a5f 003170 1a386f 2a3f6d 38476c 434e6c 4d556c 575d6d 61656f 6a6c71 737475 7d7c78 "
+        "868379 918b78 9b9476 a59c74 b0a571 bcae6c c6b667 d2c060 dec958 e9d34e f6dd3f fee838"
+    ),
+    "coolwarm": (
+        "3b4cc0 465ecf 5470de 6282ea 6f92f3 7ea1fa 8db0fe 9bbcff aac7fd b9d0f9 c5d6f2 d2dbe8 dddcdc "
+        "e7d7ce efcebd f5c4ac f7b89c f7a98b f4987a ef886b e7745b dd5f4b d1493f c32e31 b40426"
+    ),
+    "blue-red": (
+        "053061 10457e 1c5c9f 2a71b2 3783bb 4997c5 6bacd1 8ac0db a7d0e4 c2ddec d7e8f1 e7f0f4 f7f6f6 "
+        "f9ebe3 fcdfcf fbccb4 f7b799 f19e7d e48066 d86551 c94741 ba2832 a51429 840924 67001f"
+    ),
+    "berlin": (
+        "9eb0ff 87adf4 6ca9e6 519fd3 3e90bc 317ca1 286886 21556e 1a4256 14303e 11212a 111418 190c09 "
+        "240c02 310f00 411201 501803 65230e 7d341e 924632 a85a4a be6f63 d2837a ea9995 ffadad"
+    ),
+    "twilight": (
+        "e2d9e2 d1d5da b3c6ce 95b5c7 7ba1c2 6b8cbf 6276ba 5f5eb3 5e43a5 592a8f 4e186f 3d114d 2f1436 "
+        "3f123d 581647 741e4f 8e2c50 a24050 b25652 be6f5b c6896c cca389 d4bcac ddd0ce e2d9e2"
+    ),
+    "grey": "1b1b1b 474747 777777 ababab e2e2e2",
+}
+
+# Okabe and Ito's colour-blind-safe set, then lighter and darker ones after Tol.
+_PALETTE = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
+
+# The conventional (CPK) hues, toned so that none glares or vanishes against either theme.
+_ELEMENTS = """
+    H f2f2f2 He c9f2f2 Li b98af0 Be b9e34b B f2b0a8 C 8c9199 N 4a72e8 O e8443a F 8fd95c Ne a9dbee
+    Na a368e6 Mg 84d943 Al bfaaaa Si e8c088 P f28e2b S f2d43d Cl 4fcf5a Ar 80cfe0 K 8f4fd1 Ca 58c96b
+    Sc dcdcdc Ti b4bcc6 V a6a6ab Cr 8a99c7 Mn 9c7ac7 Fe dc6e3c Co ec90a0 Ni 58c458 Cu cf8445 Zn 7f86b8
+    Ga c28f8f Ge 6b9999 As bd80e3 Se f5a324 Br ad3a32 Kr 5cb8d1 Rb 7a3db8 Sr 45d164 Y 94e8e8 Zr 8fd6d6
+    Nb 73c2c9 Mo 54b5b5 Ru 2f9494 Rh 248696 Pd 22799a Ag c8ccd2 Cd f5d48f In a67573 Sn 708a8a Sb 9e63b5
+    Te d4821c I 9c309c Xe 429eb0 Cs 6a2fa3 Ba 2fba4a La 70cbf2 Ce ebebb8 Hf 4dbcf2 Ta 4da2f2 W 2f94d1
+    Re 2d7dab Os 2d6b99 Ir 285f94 Pt d0d0de Au f5c933 Hg b8b8d0 Tl a6594f Pb 6a6d77 Bi 9e55b5 U 2f8ff0
+"""
+
+
+def _parse(codes: Iterable[str]) -> np.ndarray:
+    return np.array([list(bytes.fromhex(code)) for code in codes], dtype=np.uint8)
+
+
+PALETTE = _parse(_PALETTE.split())
+_BY_ELEMENT = dict(zip(_ELEMENTS.split()[::2], _parse(_ELEMENTS.split()[1::2]), strict=True))
+
+
+@lru_cache(maxsize=64)
+def colormap(name: Colormap) -> np.ndarray:
+    """The (256,3) uint8 table of one of COLORMAPS. A name that ends in `_r` runs backwards."""
+    if not isinstance(name, str):
+        return (np.array(name)[np.arange(256) * len(name) // 256, :3] * 255).round().astype(np.uint8)
+    if name.removesuffix("_r") not in _STOPS:
+        raise ValueError(f"There is no colour map {name!r}. Choose from {', '.join(COLORMAPS)}.")
+    stops = _parse(_STOPS[name.removesuffix("_r")].split())[:: -1 if name.endswith("_r") else 1]
+    at = np.linspace(0, len(stops) - 1, 256)
+    channels = [np.interp(at, np.arange(len(stops)), channel) for channel in stops.T]
+    table = np.stack(channels, axis=1).round().astype(np.uint8)
+    table.flags.writeable = False
+    return table
+
+
+def map_values(values: np.ndarray, name: Colormap, limits: Sequence[float]) -> np.ndarray:
+    """uint8 RGB for each value, as the renderer would colour it."""
+    values = np.asarray(values, dtype=float)
+    scale, offset = normalisation(limits)
+    share = np.nan_to_num(values * scale + offset).clip(0, 1)
+    colors = colormap(name)[(share * 255).round().astype(np.intp)]
+    return np.where(np.isnan(values)[..., None], np.array(MISSING, dtype=np.uint8), colors)
+
+
+def normalisation(limits: Sequence[float]) -> tuple[float, float]:
+    """The scale and offset that take `limits` to 0 and 1. An empty range takes the middle of the map."""
+    span = float(limits[1]) - float(limits[0])
+    return (1 / span, -float(limits[0]) / span) if span and np.isfinite(span) else (0.0, 0.5)
+
+
+def categorical(labels: np.ndarray | Sequence[int]) -> np.ndarray:
+    """uint8 RGB for each whole number, from PALETTE. Negative numbers (outliers) are grey."""
+    labels = np.asarray(labels, dtype=np.intp)
+    return np.where(labels[..., None] < 0, np.array(MISSING, dtype=np.uint8), PALETTE[labels % len(PALETTE)])
+
+
+def category_color(label: int) -> RGB:
+    return to_rgb(categorical([label])[0])
+
+
+def element_colors(symbols: np.ndarray | Sequence[str]) -> np.ndarray:
+    """(N,3) uint8. A name with no conventional colour, such as a type number, takes one from PALETTE."""
+    names, inverse = np.unique(np.asarray(symbols, dtype=str), return_inverse=True)
+    table = [_BY_ELEMENT.get(name, PALETTE[index % len(PALETTE)]) for index, name in enumerate(names)]
+    return np.array(table, dtype=np.uint8).reshape(-1, 3)[inverse]
+
+
+def to_rgb(color: np.ndarray | Sequence[int]) -> RGB:
+    """One uint8 colour as a tuple in 0..1."""
+    return int(color[0]) / 255, int(color[1]) / 255, int(color[2]) / 255
