@@ -45,25 +45,6 @@ class Smoothing(IntEnum):
     CUBIC = 2
 
 
-class Column(IntEnum):
-    """The float32 columns of a vertex at u. Its point is the nearest: i = floor(u + 1/2), with e = u - i."""
-
-    X = 0
-    Y = 1
-    Z = 2
-    # In frames of the file: start + step * (first + (count - 1)/2 + count/2 * sign(e) * (1 - (1 - 2|e|)²)).
-    # Time passes near the points, where the atom lingered, and hardly at all on the hops between them.
-    TIME = 3
-    CURVE = 4  # the index into `trails`
-    WIDTH = 5  # 1
-    STATE = 6  # of point i. The columns below run linearly from point floor(u) to the next
-    TRAVELLED = 7  # summed from the trail's first point up to and including the point
-    COUNT = 8  # log10(count)
-    MERGES = 9
-    RMS = 10
-    POINT = 11  # i, counted from the trail's first point
-
-
 def vertex_offsets(points_per_trail: np.ndarray, pieces: int) -> np.ndarray:
     """Where each trail's vertices start (host, int64). A lone point gets two, so that it shows as a bead."""
     offsets = np.zeros(len(points_per_trail) + 1, np.int64)
@@ -126,10 +107,30 @@ class TrailKernels(Protocol):
         step: float,
         out: Array,
     ) -> None:
-        """Fill `out`, (V, len(Column)) float32, which may be a mapped OpenGL buffer: never read it.
+        """Fill `out`, (V,4) float32, with x, y, z and time. It may be a mapped OpenGL buffer: never read it.
 
         `trails` (host int64) lists the atoms to draw, and `offsets` is their `vertex_offsets`. Vertex k of a
-        trail lies at u = k / pieces. The two vertices of a lone point lie at u = 0, with the times of its
-        first and last frames. Frame f of those fed is frame `start + step * f` of the file.
+        trail lies at u = k / pieces. Its nearest point is i = floor(u + 1/2), and with e = u - i its time is
+
+            start + step * (first[i] + (count[i] - 1)/2 + count[i]/2 * sign(e) * (1 - (1 - 2|e|)²))
+
+        so time passes near the points, where the atom lingered, and hardly at all on the hops between them.
+        The two vertices of a lone point lie at that point, with the times of its first and last frames.
+        """
+        ...
+
+    def write_values(
+        self,
+        points: Points,
+        values: Array,
+        trails: np.ndarray,
+        offsets: np.ndarray,
+        pieces: int,
+        blend: bool,
+        out: Array,
+    ) -> None:
+        """Fill `out`, (V,) float32, for the same vertices, from `values`, (P,) float32 with one per point.
+
+        With `blend` they run linearly in u from point to point. Without, a vertex takes its nearest point's.
         """
         ...
