@@ -1,0 +1,1 @@
+"""Bundled samples, with the recipes that made them."""

@@ -1,0 +1,1 @@
+"""Numba kernels. They release the GIL, and run on the pool of kernels/threads.py."""

@@ -1,0 +1,1 @@
+"""What each back end must provide, one module per method."""

@@ -1,0 +1,68 @@
+"""Writing files so that a failure leaves nothing broken."""
+
+from __future__ import annotations
+
+import csv
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a bad output path before any long work is spent on it."""
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: the folder is read-only. Choose another.")
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path with the same ending, which replaces `path` only if the block succeeds."""
+    target = Path(path)
+    check_writable(target)
+    if target.is_symlink():
+        target = target.resolve()
+    temporary = target.with_name(f".kinetrace-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Nothing was changed.") from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula stays text."""
+
+    def cell(value: Any) -> Any:
+        is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return "'" + value if is_formula else value
+
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(cell, header))
+        writer.writerows(map(cell, row) for row in rows)
+
+
+def user_folder(kind: str) -> Path:
+    """kinetrace's own "cache" or "state" folder, made on first use. KINETRACE_HOME moves both."""
+    import platformdirs
+
+    if home := os.environ.get("KINETRACE_HOME"):
+        folder = Path(home) / kind
+    else:
+        locate = platformdirs.user_cache_path if kind == "cache" else platformdirs.user_state_path
+        folder = locate("kinetrace", appauthor=False)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

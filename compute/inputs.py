@@ -1,0 +1,116 @@
+"""From whatever the user has to a Trajectory or a Grid."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import formats
+from .errors import InputError
+from .model import ArraySource, OpenSettings, Provenance, Source, Trajectory
+from .model.overrides import CellOverride
+from .model.provenance import SAMPLE_PREFIX, cell_vectors, frame_slice
+from .samples import find_sample
+from .settings import keywords_from, specs
+
+if TYPE_CHECKING:
+    from .methods.method import Method
+    from .model.grid import Grid
+
+
+@keywords_from(OpenSettings)
+def open_trajectory(*data: Any, **options: Any) -> Trajectory:
+    """Open a run. Frames are read only when they are needed.
+
+    `data` is an optional topology file followed by trajectory files, an MDAnalysis Universe, a list of ASE Atoms,
+    a (frames, atoms, 3) array in Å, or "sample:NAME".
+    """
+    if not data:
+        raise InputError("Nothing to open. Give a file name, a Universe, ASE Atoms or an array.")
+    settings = OpenSettings.from_dict(options)
+    given = data[0] if len(data) == 1 else list(data)
+    if (paths := _as_paths(given)) is None:
+        return _trajectory(_source_in_memory(given), Provenance((), settings))
+    opened = open_files(Provenance(paths, settings))
+    if not isinstance(opened, Trajectory):
+        raise InputError(f"{paths[0]} is a grid, not a trajectory. Only the landscape method takes grids.")
+    return opened
+
+
+def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Grid:
+    """Open what `origin` names. `column` picks the energy of a table."""
+    from .formats.grids import is_grid, open_grid
+
+    options = origin.options
+    if origin.paths[0].startswith(SAMPLE_PREFIX):
+        name, *sizes = origin.paths[0].removeprefix(SAMPLE_PREFIX).split(",")
+        sample = find_sample(name)
+        unset = {k: v for k, v in sample.open.items() if getattr(options, k) == specs(OpenSettings)[k].default}
+        options, paths = options.replace(**unset), sample.paths
+        if not paths:
+            made = sample.generate(sizes)
+            origin = replace(origin, options=options)
+            return _trajectory(made, origin) if isinstance(made, Source) else replace(made, origin_files=origin)
+        origin = replace(origin, options=options)
+    else:
+        paths = [Path(path) for path in origin.paths]
+        origin = replace(origin, paths=tuple(os.path.abspath(path) for path in paths))
+    if len(paths) == 1 and paths[0].is_file() and is_grid(paths[0], options.format):
+        return replace(open_grid(paths[0], format=options.format, column=column), origin_files=origin)
+    types = dict(options.types) if options.types else None
+    return _trajectory(formats.open_source(paths, format=options.format, types=types), origin)
+
+
+def open_for(method: Method[Any, Any], data: Any, frames: Any = None) -> Any:
+    """`data` as the method takes it. A method that takes grids gets arrays as they are."""
+    if not isinstance(data, Trajectory):
+        paths = _as_paths(data)
+        if method.takes_grids and paths is not None:
+            return open_files(Provenance(paths, OpenSettings(frames=frames)))
+        if method.takes_grids and (isinstance(data, np.ndarray) or hasattr(data, "origin_files")):
+            return data
+        data = open_trajectory(data)
+    if frames is None:
+        return data
+    chosen = data.frames[frame_slice(OpenSettings(frames=frames).frames)]
+    return Trajectory(data.source, replace(data.provenance, options=data.provenance.options.replace(frames=chosen)))
+
+
+def _as_paths(data: Any) -> tuple[str, ...] | None:
+    items = data if isinstance(data, list | tuple) else [data]
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        return tuple(os.path.expanduser(item) for item in items)
+    return None
+
+
+def _source_in_memory(data: Any) -> Source:
+    if isinstance(data, Trajectory):
+        return data.source
+    if isinstance(data, Source):
+        return data
+    if hasattr(data, "universe"):
+        return formats.source_from_universe(data)
+    images = data if isinstance(data, list | tuple) else [data]
+    if images and hasattr(images[0], "get_chemical_symbols"):
+        return formats.source_from_ase(images)
+    try:
+        return ArraySource(np.asarray(data))
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError("Every frame must have the same number of atoms, each with three coordinates.") from error
+
+
+def _trajectory(source: Source, origin: Provenance) -> Trajectory:
+    options = origin.options
+    if options.cell is not None or not options.pbc:
+        source = CellOverride(source, None if options.cell is None else cell_vectors(options.cell), options.pbc)
+    if options.align:
+        from .methods.align import AlignedSource
+
+        source = AlignedSource(Trajectory(source, origin), options.align)
+    return Trajectory(source, origin)

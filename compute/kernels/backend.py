@@ -1,0 +1,70 @@
+"""Where kernels run."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..errors import BackendError
+
+K = TypeVar("K")
+Array = Any  # NumPy's on the CPU, CuPy's on CUDA
+
+
+class Backend(Protocol):
+    name: str  # "cpu" or "cuda", as its folder is called
+
+    def load(self, kernels: type[K]) -> K:
+        """This back end's implementation of one of the Protocols in protocols/."""
+        module = kernels.__module__.rpartition(".")[2]
+        return cast(K, import_module(f".{self.name}.{module}", __package__))
+
+    def asarray(self, array: Array, dtype: DTypeLike | None = None) -> Array:
+        """The array on this back end, contiguous. It is not copied if it is there already."""
+        ...
+
+    def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array: ...
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array: ...
+
+    def to_host(self, array: Array) -> np.ndarray: ...
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def asarray(self, array: Array, dtype: DTypeLike | None = None) -> Array:
+        return np.ascontiguousarray(array, dtype)
+
+    def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+        return np.empty(shape, dtype)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+        return np.zeros(shape, dtype)
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array)
+
+
+CPU = CpuBackend()
+
+
+def choose_backend(name: str | Backend = "auto") -> Backend:
+    """The back end of that name. "auto" is CUDA where it works, else the CPU."""
+    if not isinstance(name, str):
+        return name
+    if name == "cpu":
+        return CPU
+    if name not in ("auto", "cuda"):
+        raise BackendError(f"There is no back end {name!r}. Choose auto, cpu or cuda.")
+    try:
+        from .cuda import open_backend
+
+        return open_backend()
+    except (BackendError, ImportError):
+        if name == "cuda":
+            raise
+        return CPU

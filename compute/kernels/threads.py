@@ -1,0 +1,62 @@
+"""The thread pool that `nogil` kernels run on.
+
+Numba's own threading can abort when two threads enter it, which a window with background jobs does all the time.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+_inside = threading.local()
+
+
+@cache
+def thread_count() -> int:
+    """KINETRACE_THREADS, or else the cores that this process may use."""
+    given = os.environ.get("KINETRACE_THREADS", "")
+    if given.isdigit() and int(given):
+        return int(given)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), "kernel", initializer=setattr, initargs=(_inside, "pool", True))
+
+
+if register_at_fork := getattr(os, "register_at_fork", None):
+    register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has none of the threads
+
+
+def ordered_map(function: Callable[[T], R], items: Iterable[T], ahead: int | None = None) -> Iterator[R]:
+    """`map` on the pool, in order, with at most `ahead` results waiting. Inside the pool it runs in line."""
+    if getattr(_inside, "pool", False):
+        yield from map(function, items)
+        return
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool().submit(function, item))
+            if len(pending) > (ahead or thread_count()):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        wait([future for future in pending if not future.cancel()])
+
+
+def in_ranges(function: Callable[[int, int], R], count: int, grain: int = 1) -> list[R]:
+    """Call `function(start, stop)` on one part of `range(count)` per thread, each of at least `grain`."""
+    parts = max(1, min(thread_count(), count // max(grain, 1)))
+    if parts == 1:
+        return [function(0, count)]
+    return list(ordered_map(lambda k: function(count * k // parts, count * (k + 1) // parts), range(parts)))

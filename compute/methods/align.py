@@ -1,0 +1,99 @@
+"""A run with the drift, and for a molecule the rotation, of some atoms removed."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..model import Block, Frame, Trajectory, nearest_image
+from ..model.cell import inverses
+from ..model.source import SourceView
+from .molecules import Molecules, Whole, find_bonds, superpose
+from .stream import Unwrapper
+
+_VECTOR_PROPERTIES = ("velocity", "force")
+
+
+class AlignedSource(SourceView):
+    """A molecule is fitted to its first frame, and the cell turns with it. Anything else only loses its drift."""
+
+    def __init__(self, run: Trajectory, selection: str) -> None:
+        super().__init__(run.source)
+        self._run, self._chosen = run, run.select(selection)
+        first = run.followed(run.first)
+        self._whole = Whole.as_one(first, self._chosen)
+        self._reference = self._whole.frame(first.positions[self._chosen], first.cell)
+        self.rotates = _is_molecule(first, self._chosen, self._reference)
+        # Drift needs every earlier frame, so it is worked out as far as has been asked for, and kept.
+        self._drift = np.zeros((0, 3))
+        self._unwrapper = Unwrapper(len(self._chosen))
+        self._start: np.ndarray | None = None
+        self._lock = threading.Lock()
+
+    def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
+        return self._move(self.inner.read(frames, atoms, properties))
+
+    def frame(self, number: int) -> Frame:
+        frame = self.inner.frame(number)
+        properties = {name: values[None] for name, values in frame.properties.items()}
+        block = Block(range(number, number + 1), frame.positions[None], properties=properties)
+        if (cell := frame.cell) is not None:
+            block = replace(block, cells=cell.vectors[None], origins=cell.origin[None], periodic=cell.periodic)
+        block = self._move(block)
+        properties = {name: values[0] for name, values in block.properties.items()}
+        return replace(frame, positions=block.positions[0], cell=block.cell(0), properties=properties, images=None)
+
+    def _move(self, block: Block) -> Block:
+        if not self.rotates:
+            positions = block.positions - self._drifts(block.frames)[:, None]
+            return replace(block, positions=positions.astype(np.float32))
+        joined = self._whole.block(self.inner.read(block.frames, self._chosen))
+        rotations, shifts = superpose(joined, self._reference)
+        positions = block.positions @ rotations + shifts[:, None]
+        turned = {
+            name: (values @ rotations).astype(values.dtype) if name in _VECTOR_PROPERTIES else values
+            for name, values in block.properties.items()
+        }
+        if block.cells is None:
+            return replace(block, positions=positions.astype(np.float32), properties=turned)
+        # Centre the turned cell on the molecule, and gather every atom into it.
+        cells = block.cells @ rotations
+        origins = self._reference.mean(axis=0) - cells.sum(axis=1) / 2
+        positions -= (np.floor((positions - origins[:, None]) @ inverses(cells)) * block.periodic) @ cells
+        return Block(block.frames, positions.astype(np.float32), cells, origins, block.periodic, properties=turned)
+
+    def _drifts(self, frames: range) -> np.ndarray:
+        first = self._run.first.number
+        with self._lock:
+            missing = range(first + len(self._drift), max(frames[-1], first) + 1)
+            for span in self._run.spans(missing):
+                positions = self._unwrapper(self.inner.read(span, self._chosen))
+                self._start = positions[0].copy() if self._start is None else self._start
+                moved = positions - self._start
+                known = np.isfinite(moved)
+                drift = np.where(known, moved, 0).sum(axis=1, dtype=np.float64) / np.maximum(known.sum(axis=1), 1)
+                self._drift = np.concatenate([self._drift, drift])
+            return self._drift[np.maximum(np.array(frames) - first, 0)]
+
+
+def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:
+    """Whether the atoms are a finite body that can turn, as against a lattice or a liquid that fills the cell."""
+    if len(chosen) < 3:
+        return False
+    cell = frame.cell
+    if cell is None or not cell.periodic.any():
+        return True
+    bonds, _ = find_bonds(frame.atoms.take(chosen), joined, cell)
+    steps = joined[bonds[:, 1]] - joined[bonds[:, 0]]
+    if (np.abs(steps - nearest_image(steps, cell)) > 1e-3).any():
+        return False  # bonded to its own image
+    molecules = Molecules.of(frame)
+    pieces = np.unique(molecules.labels[chosen])
+    members = np.flatnonzero(np.isin(molecules.labels, pieces))
+    if len(members) > len(chosen):  # a part, such as the Cα atoms, is judged by the molecules it belongs to
+        return _is_molecule(frame, members, Whole.as_one(frame, members).frame(frame.positions[members], cell))
+    compact = (np.ptp(cell.fractional(joined), axis=0)[cell.periodic] < 0.6).all()
+    return bool(compact) or (len(pieces) <= 24 and len(chosen) >= 8 * len(pieces))

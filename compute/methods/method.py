@@ -1,0 +1,102 @@
+"""The shape that every method has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from ..errors import BackendError, InputError
+from ..kernels.backend import CPU, Backend, choose_backend
+from ..kernels.threads import ordered_map
+from ..model import Provenance, Trajectory
+from ..progress import Progress
+from ..settings import Settings, setting
+from .result import Result
+
+S = TypeVar("S", bound=Settings)
+R = TypeVar("R", bound=Result)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings(Settings):
+    select: str | None = setting(
+        None, "The atoms to use, such as 'element Li', 'type 2' or 'protein'.", kind="selection", label="Atoms"
+    )
+    seed: int = setting(0, "The same seed gives the same result on one back end.", low=0, advanced=True)
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where a computation runs, and who hears of it."""
+
+    backend: Backend = CPU
+    progress: Progress = field(default_factory=Progress)
+    scheduler: Any = None  # a Dask scheduler's address, or a Client
+
+    def map(
+        self, function: Callable[..., T], run: Trajectory, tasks: Sequence[Any], *shared: Any, text: str = ""
+    ) -> Iterator[T]:
+        """Yield `function(run, backend, task, *shared)` for each task in order, reporting progress as `text`.
+
+        The tasks run on the cluster if there is one, else side by side on the CPU's threads. So `function` stands
+        at module level, reads its own frames from `run`, and returns host arrays.
+        """
+        if self.scheduler is not None:
+            from ..cluster import map_on_cluster
+
+            results = map_on_cluster(self, function, run, tasks, shared)
+        else:
+            each = ordered_map if self.backend.name == "cpu" and len(tasks) > 1 else map
+            results = each(lambda task: function(run, self.backend, task, *shared), tasks)
+        self.progress.update(0.0, text or None)
+        for done, result in enumerate(results, start=1):
+            self.progress.update(done / len(tasks))
+            yield result
+
+
+@dataclass(frozen=True)
+class Method(Generic[S, R]):
+    name: str
+    settings: type[S]
+    result: type[R]
+    compute: Callable[[Any, S, Context], R]  # from a Trajectory, or a Grid if `takes_grids`
+    writers: Mapping[str, Callable[[R, Path], None]] = field(default_factory=dict)  # by ending, beside .npz
+    takes_grids: bool = False
+    clustered: bool = True  # whether it can use a Dask scheduler
+
+    def run(
+        self,
+        data: Any,
+        settings: S,
+        backend: str | Backend = "auto",
+        scheduler: Any = None,
+        progress: Progress | None = None,
+    ) -> R:
+        """Compute, and stamp the result with where its data came from."""
+        if scheduler is not None and not self.clustered:
+            raise InputError(f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler.")
+        context = Context(choose_backend(backend), progress or Progress(), scheduler)
+        notices = []
+        try:
+            result = self.compute(data, settings, context)
+        except BackendError as error:
+            if backend != "auto" or context.backend is CPU:
+                raise
+            notices.append(f"{error} The CPU did the work instead.")
+            result = self.compute(data, settings, replace(context, backend=CPU))
+        origin = data.provenance if isinstance(data, Trajectory) else getattr(data, "origin_files", None)
+        warnings = dict.fromkeys([*getattr(data, "warnings", ()), *notices, *result.warnings])
+        return replace(result, provenance=origin or Provenance(), warnings=tuple(warnings))
+
+    def call(self, data: Any, keywords: Mapping[str, Any]) -> R:
+        """What a method's public function does: open `data` if need be, and run with the given keywords."""
+        from ..inputs import open_for
+
+        given = dict(keywords)
+        where = {name: given.pop(name) for name in ("backend", "scheduler", "progress") if name in given}
+        frames = given.pop("frames", None)
+        settings = self.settings.from_dict(given)
+        return self.run(open_for(self, data, frames), settings, **where)

@@ -1,0 +1,128 @@
+"""What a method returns, and how it is saved and opened again."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import atomic
+from ..model import OpenSettings, Provenance
+from ..settings import plain
+from . import load_method
+
+FORMAT_VERSION = 1
+_HEADER = ("format_version", "method", "settings", "sources", "open_settings", "chosen", "warnings")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """Subclasses add their arrays and numbers as fields. A field declared with `repr=False` is not saved."""
+
+    method: ClassVar[str]
+    settings: Any
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # the values picked for automatic settings
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, for the terminal and for --json."""
+        raise NotImplementedError
+
+    def to_arrays(self) -> dict[str, Any]:
+        """What the .npz holds: arrays, numbers and texts by name. Overridden together with `from_arrays`."""
+        common = {f.name for f in dataclasses.fields(Result)}
+        own = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr and f.name not in common}
+        return {name: value for name, value in own.items() if value is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
+        """The inverse of `to_arrays`. `common` holds this base class's fields."""
+        names = {f.name for f in dataclasses.fields(cls)}
+        return cls(**{name: value for name, value in arrays.items() if name in names}, **common)
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any], **common: Any) -> Self:
+        """For a method whose .json holds its whole result beside the `header`."""
+        raise InputError(f"A .json of {cls.method} holds only a summary. Save the result as .npz to open it.")
+
+    def header(self) -> dict[str, Any]:
+        """What every result file says of itself."""
+        origin = self.provenance
+        values = (FORMAT_VERSION, self.method, self.settings, origin.paths, origin.options, self.chosen, self.warnings)
+        return plain(dict(zip(_HEADER, values, strict=True)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result. The ending picks the format; .npz holds everything."""
+        writers = {".npz": _write_npz, ".json": _write_summary, **load_method(self.method).writers}
+        writer = writers.get(Path(path).suffix.lower())
+        if writer is None:
+            raise InputError(f"Cannot write {path}: {self.method} saves as {', '.join(writers)}.")
+        with atomic(path) as temporary:
+            writer(self, temporary)
+
+
+def _write_npz(result: Result, path: Path) -> None:
+    header = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in result.header().items()}
+    with path.open("wb") as file:
+        np.savez(file, allow_pickle=False, **header, **result.to_arrays())
+
+
+def _write_summary(result: Result, path: Path) -> None:
+    path.write_text(json.dumps(result.header() | plain(result.summary()), indent=2) + "\n", encoding="utf-8")
+
+
+def is_result(path: Path) -> bool:
+    """Whether the file says that it is a result."""
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return {"format_version.npy", "method.npy"} <= set(archive.namelist())
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b'"method"' in file.read(200)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result that `save` or a method's command wrote."""
+    path = Path(path)
+    try:
+        is_archive = zipfile.is_zipfile(path)
+        content = _read_npz(path) if is_archive else json.loads(path.read_text(encoding="utf-8-sig"))
+        if content["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was saved by a newer kinetrace. Upgrade to open it.")
+        method = load_method(content["method"])
+        sources = tuple(_find_source(str(source), path) for source in content["sources"])
+        return (method.result.from_arrays if is_archive else method.result.from_json)(
+            {name: value for name, value in content.items() if name not in _HEADER},
+            settings=method.settings.from_dict(content["settings"]),
+            chosen=content["chosen"],
+            warnings=tuple(map(str, content["warnings"])),
+            provenance=Provenance(sources, OpenSettings.from_dict(content["open_settings"])),
+        )
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a whole kinetrace result ({error!r}). Compute it again.") from error
+
+
+def _read_npz(path: Path) -> dict[str, Any]:
+    with np.load(path, allow_pickle=False) as archive:
+        content = {name: array.item() if (array := archive[name]).ndim == 0 else array for name in archive.files}
+    return content | {name: json.loads(content[name]) for name in ("settings", "open_settings", "chosen")}
+
+
+def _find_source(recorded: str, result: Path) -> str:
+    """A result that moved together with its data, as from a cluster, finds the data beside it."""
+    beside = result.resolve().parent / recorded.replace("\\", "/").rpartition("/")[2]
+    return str(beside) if not os.path.exists(recorded) and os.path.isfile(beside) else recorded

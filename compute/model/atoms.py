@@ -1,0 +1,97 @@
+"""What the atoms are, apart from where they are."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .elements import ELEMENTS
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """One entry per atom in each array; None for what the file does not say. Text arrays have dtype str."""
+
+    count: int
+    ids: np.ndarray | None = None
+    types: np.ndarray | None = None
+    elements: np.ndarray | None = None  # "" where unknown
+    names: np.ndarray | None = None
+    residues: np.ndarray | None = None  # the residue's index, from 0
+    resnames: np.ndarray | None = None
+    resids: np.ndarray | None = None
+    segids: np.ndarray | None = None
+    masses: np.ndarray | None = None
+    charges: np.ndarray | None = None  # in e; never guessed
+    bonds: np.ndarray | None = None  # (B, 2) atom indices; never guessed
+    extra: Mapping[str, np.ndarray] = field(default_factory=dict)  # further values that do not change in time
+    topology: Any = None  # the MDAnalysis Topology behind these atoms, for its further selection keywords
+
+    def __len__(self) -> int:
+        return self.count
+
+    @cached_property
+    def species(self) -> tuple[tuple[str, ...], np.ndarray]:
+        """The distinct species, and each atom's index into them. A species is an element, or else a type."""
+        labels = next((a for a in (self.types, self.names) if a is not None), None)
+        if self.elements is not None:
+            labels = self.elements if labels is None else np.where(self.elements != "", self.elements, labels)
+        return categories(labels) if labels is not None else (("atoms",), np.zeros(self.count, dtype=np.int32))
+
+    def element_counts(self) -> dict[str, int]:
+        if self.elements is None:
+            return {}
+        symbols, index = categories(self.elements)
+        counts = np.bincount(index, minlength=len(symbols))
+        return {symbol: int(count) for symbol, count in zip(symbols, counts, strict=True) if symbol in ELEMENTS}
+
+    def from_table(self, column: str, unknown: float) -> np.ndarray:
+        """A column of the periodic table per atom, such as "mass", with `unknown` where there is no element."""
+        if self.elements is None:
+            return np.full(self.count, unknown)
+        symbols, index = categories(self.elements)
+        return np.array([getattr(ELEMENTS[s], column) if s in ELEMENTS else unknown for s in symbols])[index]
+
+    def describe(self, index: int) -> str:
+        """A short name for one atom, such as "CA of ALA 12 (atom 170)" or "Li 31"."""
+        if self.names is not None and self.resnames is not None and self.resids is not None:
+            return f"{self.names[index]} of {self.resnames[index]} {self.resids[index]} (atom {index})"
+        labels, species = self.species
+        label = labels[species[index]]
+        if label.isdigit():
+            return f"atom {index} (type {label})"
+        return f"{'atom' if label == 'atoms' else label} {index}"
+
+    def take(self, indices: np.ndarray) -> Atoms:
+        """These atoms only, with the bonds among them renumbered."""
+        arrays = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "bonds"}
+        kept: dict[str, Any] = {n: a[indices] for n, a in arrays.items() if isinstance(a, np.ndarray)}
+        if self.bonds is not None:
+            kept["bonds"] = pairs_among(self.bonds, indices, self.count)
+        return Atoms(len(indices), extra={name: a[indices] for name, a in self.extra.items()}, **kept)
+
+
+def pairs_among(pairs: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
+    """The pairs with both ends in `chosen`, as indices into `chosen`."""
+    renumber = np.full(count, -1, dtype=np.int64)
+    renumber[chosen] = np.arange(len(chosen))
+    renumbered = renumber[pairs].reshape(-1, 2)
+    return renumbered[(renumbered >= 0).all(axis=1)]
+
+
+def categories(labels: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """The distinct labels (numbers in numeric order) and the index of each entry into them."""
+    # Sorting a million strings is slow, and a sample nearly always holds them all.
+    names = np.unique(labels[:: max(1, len(labels) // 2000)])
+    index = np.minimum(np.searchsorted(names, labels), len(names) - 1)
+    if len(missed := labels[names[index] != labels]):
+        names = np.union1d(names, missed)
+        index = np.searchsorted(names, labels)
+    texts = [str(name) for name in names]
+    order = sorted(range(len(texts)), key=lambda k: texts[k].zfill(20) if texts[k].isdigit() else texts[k])
+    return tuple(texts[k] for k in order), np.argsort(order).astype(np.int32)[index]

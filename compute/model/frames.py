@@ -1,0 +1,57 @@
+"""One frame, and a block of frames."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .atoms import Atoms
+from .cell import LATTICE_WIDTH, Cell, lattices
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame whole, with its own atoms: their number and types may differ from other frames'."""
+
+    number: int
+    positions: np.ndarray  # (N, 3) float32, Å
+    cell: Cell | None
+    atoms: Atoms
+    properties: Mapping[str, np.ndarray] = field(default_factory=dict)  # (N,) or (N, k)
+    images: np.ndarray | None = None  # (N, 3) image flags, where the file has them
+    time: float | None = None  # ps
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Several frames of the same atoms. The arrays are the caller's own, and may be changed in place."""
+
+    frames: range  # the file's frame numbers
+    positions: np.ndarray  # (F, N, 3) float32, C order, Å
+    cells: np.ndarray | None = None  # (F, 3, 3) float64 row vectors
+    origins: np.ndarray | None = None  # (F, 3) float64; None means zero
+    periodic: np.ndarray = field(default_factory=lambda: np.ones(3, dtype=bool))
+    images: np.ndarray | None = None  # (F, N, 3) int32 image flags, not yet added to the positions
+    unwrapped: bool = False  # the positions are continuous in time already
+    properties: Mapping[str, np.ndarray] = field(default_factory=dict)  # (F, N) or (F, N, k)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.cells is not None and bool(self.periodic.any())
+
+    def cell(self, row: int) -> Cell | None:
+        """The cell of the block's `row`-th frame."""
+        if self.cells is None:
+            return None
+        return Cell(self.cells[row], np.zeros(3) if self.origins is None else self.origins[row], self.periodic)
+
+    def lattices(self) -> np.ndarray:
+        """(F, 20) packed cells for the nearest-image kernels; zeros where nothing is periodic."""
+        if self.cells is None or not self.is_periodic:
+            return np.zeros((len(self), LATTICE_WIDTH))
+        return lattices(self.cells, self.periodic)

@@ -1,0 +1,123 @@
+"""MDAnalysis's selection language, for atoms from any format."""
+
+from __future__ import annotations
+
+import re
+import threading
+import warnings
+import weakref
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .atoms import Atoms, categories
+from .cell import Cell
+from .frames import Frame
+
+_SIMPLE = re.compile(r"(element|type|name|resname|index)((?: [A-Za-z0-9_]+)+)")
+_LOWER_CASE_WORD = re.compile(r" [a-z]")  # may be a keyword, such as `and`
+_BY_DISTANCE = re.compile(r"\b(around|sphzone|sphlayer|isolayer)\b")
+_universes: weakref.WeakKeyDictionary[Atoms, Any] = weakref.WeakKeyDictionary()
+_lock = threading.Lock()  # a cached universe holds one set of positions
+
+
+def select(frame: Frame, text: str | None, *, allow_empty: bool = False) -> np.ndarray:
+    """The ascending indices of the frame's atoms that `text` matches; all of them for no text."""
+    text = " ".join((text or "").split()) or "all"
+    found = _select_simply(frame.atoms, text)
+    if found is None:
+        found = _select_with_mdanalysis(frame, text)
+    if not len(found) and not allow_empty:
+        raise InputError(f"The selection {text!r} matches no atoms. {_offer(frame.atoms)}")
+    return found
+
+
+def selection_text(indices: np.ndarray) -> str:
+    """A selection that matches exactly these atoms."""
+    ordered = np.unique(indices)
+    if not len(ordered):
+        return "not all"
+    breaks = np.flatnonzero(np.diff(ordered) > 1)
+    spans = zip(ordered[np.r_[0, breaks + 1]], ordered[np.r_[breaks, -1]], strict=True)
+    return "index " + " ".join(str(a) if a == b else f"{a}:{b}" for a, b in spans)
+
+
+def _select_simply(atoms: Atoms, text: str) -> np.ndarray | None:
+    """The commonest selections, without the second that importing MDAnalysis takes."""
+    if text == "all":
+        return np.arange(len(atoms))
+    if re.fullmatch(r"index( \d+(:\d+)?)+", text):
+        mask = np.zeros(len(atoms), dtype=bool)
+        for span in text.split()[1:]:
+            first, _, last = span.partition(":")
+            mask[int(first) : int(last or first) + 1] = True
+        return np.flatnonzero(mask)
+    match = _SIMPLE.fullmatch(text)
+    if match is None or _LOWER_CASE_WORD.search(text):
+        return None
+    labels = getattr(atoms, match[1] + "s", None)
+    return None if labels is None else np.flatnonzero(np.isin(labels, match[2].split()))
+
+
+def _select_with_mdanalysis(frame: Frame, text: str) -> np.ndarray:
+    positions, cell = frame.positions, frame.cell
+    periodic = cell is not None and bool(cell.periodic.any())
+    dimensions = None
+    if cell is not None and periodic:
+        # MDAnalysis knows only fully periodic cells with a along x: stretch the open axes and turn to match.
+        cell = replace(cell, vectors=cell.vectors * np.where(cell.periodic, 1, 100)[:, None])
+        dimensions = cell.parameters
+        if _BY_DISTANCE.search(text) and np.triu(cell.vectors, 1).any():
+            positions = positions @ cell.inverse @ Cell.from_parameters(dimensions).vectors
+    with _lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if frame.atoms not in _universes:
+            _universes[frame.atoms] = _universe(frame.atoms)
+        universe = _universes[frame.atoms]
+        universe.load_new(np.nan_to_num(positions)[None].astype(np.float32), dimensions=dimensions)
+        try:
+            return np.unique(universe.select_atoms(text, periodic=periodic).ix).astype(np.int64)
+        except Exception as error:  # its parser raises many kinds
+            cause = str(error).strip().splitlines()[0].rstrip(".") if str(error).strip() else "it is incomplete"
+            raise InputError(f"Cannot use the selection {text!r}: {cause}. {_offer(frame.atoms)}") from error
+
+
+def _universe(atoms: Atoms) -> Any:
+    import MDAnalysis
+
+    if atoms.topology is not None:
+        universe = MDAnalysis.Universe(atoms.topology.copy(), to_guess=())
+    else:
+        residues = np.zeros(len(atoms), dtype=int) if atoms.residues is None else atoms.residues
+        _, first, residues = np.unique(residues, return_index=True, return_inverse=True)
+        segids, segments = categories(np.full(len(first), "") if atoms.segids is None else atoms.segids[first])
+        universe = MDAnalysis.Universe.empty(
+            len(atoms), len(first), len(segids), atom_resindex=residues, residue_segindex=segments
+        )
+        universe.add_TopologyAttr("segids", segids)
+        for name in ("resnames", "resids"):
+            if (values := getattr(atoms, name)) is not None:
+                universe.add_TopologyAttr(name, values[first])
+        if atoms.bonds is not None:
+            universe.add_TopologyAttr("bonds", [tuple(bond) for bond in atoms.bonds.tolist()])
+    for name in ("ids", "types", "elements", "names", "masses", "charges"):
+        values = getattr(atoms, name)
+        if values is None and name in ("types", "names") and not hasattr(universe.atoms, name):
+            values = atoms.elements
+        if values is not None:
+            universe.add_TopologyAttr(name, values.astype(object) if values.dtype.kind == "U" else values)
+    return universe
+
+
+def _offer(atoms: Atoms) -> str:
+    """What could be selected instead."""
+    offers = []
+    for keyword in ("element", "resname", "type"):
+        labels = getattr(atoms, keyword + "s")
+        names = [] if labels is None else [name for name in categories(labels)[0] if name]
+        if names and len(offers) < 2:
+            offers.append(f"{keyword} {' '.join(names[:8])}{' …' if len(names) > 8 else ''}")
+    mend = "" if atoms.element_counts() else " It names no elements: give them with --types."
+    return (f"The file has: {'; '.join(offers)}." if offers else "Select by index, as in 'index 0:9'.") + mend

@@ -1,0 +1,136 @@
+"""What a reader provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from .atoms import Atoms
+from .cell import Cell
+from .frames import Block, Frame
+
+
+class Source(ABC):
+    """Frames on demand, from any thread.
+
+    `frame(0)`, `format` and `properties` answer at once. The rest may wait until the file is indexed.
+    """
+
+    format: str
+    properties: tuple[str, ...] = ()  # per-atom values of each frame: "velocity" (Å/ps), "charge", "c_pe", ...
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    @property
+    @abstractmethod
+    def frame_count(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def atoms(self) -> Atoms:
+        """The atoms that `read` follows: those present in every frame."""
+
+    @abstractmethod
+    def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
+        """The given frames (not empty, with a positive step) of the given atom indices (all if None)."""
+
+    def frame(self, number: int) -> Frame:
+        """One frame with all its properties. A reader whose atoms can change overrides this."""
+        block = self.read(range(number, number + 1), None, self.properties)
+        properties = {name: values[0] for name, values in block.properties.items()}
+        images = None if block.images is None else block.images[0]
+        return Frame(number, block.positions[0], block.cell(0), self.atoms, properties, images, self.time(number))
+
+    def time(self, number: int) -> float | None:
+        """A frame's time in ps, where the file says."""
+        return None
+
+    def series(self) -> Mapping[str, np.ndarray]:
+        """Values with one entry per frame, such as "energy"."""
+        return {}
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def close(self) -> None:  # noqa: B027  (most sources hold nothing open)
+        """Let go of open files and threads."""
+
+
+class ArraySource(Source):
+    """Frames that are in memory already."""
+
+    format = "array"
+
+    def __init__(
+        self,
+        positions: np.ndarray,
+        cells: Cell | np.ndarray | None = None,
+        atoms: Atoms | None = None,
+        properties: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        super().__init__()
+        positions = positions[None] if positions.ndim == 2 else positions
+        if positions.ndim != 3 or positions.shape[2] not in (2, 3) or positions.dtype.kind not in "fiu":
+            raise InputError(f"Positions must be numbers of shape (frames, atoms, 3), not {positions.shape}.")
+        if positions.size == 0:
+            raise InputError(f"The positions, of shape {positions.shape}, are empty. Give at least one atom.")
+        self._positions = positions
+        self._atoms = atoms or Atoms(positions.shape[1])
+        self._cell = cells if isinstance(cells, Cell) else Cell(np.eye(3))
+        vectors = cells.vectors if isinstance(cells, Cell) else cells
+        self._cells = None if vectors is None else np.broadcast_to(vectors, (len(positions), 3, 3))
+        self._properties = dict(properties or {})
+        self.properties = tuple(self._properties)
+
+    @property
+    def frame_count(self) -> int:
+        return len(self._positions)
+
+    @property
+    def atoms(self) -> Atoms:
+        return self._atoms
+
+    def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
+        rows = slice(frames.start, frames.stop, frames.step)
+        chosen = (rows, slice(None) if atoms is None else atoms)
+        given = self._positions[chosen]
+        positions = np.zeros((*given.shape[:2], 3), dtype=np.float32)
+        positions[..., : given.shape[2]] = given
+        return Block(
+            frames,
+            positions,
+            None if self._cells is None else np.array(self._cells[rows], dtype=np.float64),
+            np.tile(self._cell.origin, (len(frames), 1)),
+            self._cell.periodic,
+            properties={name: self._properties[name][chosen].copy() for name in properties},
+        )
+
+
+class SourceView(Source):
+    """Another source, seen through some change. Subclasses override `read` and `frame`."""
+
+    def __init__(self, inner: Source) -> None:
+        self.inner = inner
+        self.format, self.properties, self.warnings = inner.format, inner.properties, inner.warnings
+
+    @property
+    def frame_count(self) -> int:
+        return self.inner.frame_count
+
+    @property
+    def atoms(self) -> Atoms:
+        return self.inner.atoms
+
+    def time(self, number: int) -> float | None:
+        return self.inner.time(number)
+
+    def series(self) -> Mapping[str, np.ndarray]:
+        return self.inner.series()
+
+    def close(self) -> None:
+        self.inner.close()

@@ -1,0 +1,71 @@
+"""The bundled samples. Each is a folder of assets/samples with a sample.toml:
+
+    title = "Molten silica"
+    hint = "One line on what to look at."
+    files = ["silica.xyz", "silica.dcd"]    # or none, with a generate.py whose load(**sizes) gives a Source or Grid
+    method = "trails"
+    [open]        # OpenSettings
+    [settings]    # the method's settings
+    [style]       # its layer's style
+    [structure]   # the structure layer's style, if it is to be shown
+    [camera]      # fields of the camera, set after framing
+
+`sample:NAME` stands for a sample wherever a file name can, and `sample:NAME,points=1000` sizes a generated one.
+"""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import assets
+from .errors import InputError
+from .methods import METHODS
+
+DEFAULT_SAMPLE = "silica"
+_FOLDER = Path(assets.__file__).parent / "samples"
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    title: str
+    hint: str
+    method: str
+    files: list[str] = field(default_factory=list)
+    open: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    style: dict[str, Any] = field(default_factory=dict)
+    structure: dict[str, Any] | None = None
+    camera: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [_FOLDER / self.name / file for file in self.files]
+
+    def generate(self, sizes: list[str]) -> Any:
+        load = import_module(f"{assets.__name__}.samples.{self.name}.generate").load
+        known = [name for name in load.__annotations__ if name != "return"]
+        given = dict(size.partition("=")[::2] for size in sizes)
+        if not all(name in known and number.isdigit() and int(number) for name, number in given.items()):
+            raise InputError(f"The sample {self.name} takes whole numbers above zero for: {', '.join(known)}.")
+        return load(**{name: int(number) for name, number in given.items()})
+
+
+def samples() -> dict[str, Sample]:
+    """Every sample, in the order of the methods."""
+    found = [
+        Sample(path.parent.name, **tomllib.loads(path.read_text(encoding="utf-8")))
+        for path in sorted(_FOLDER.glob("*/sample.toml"), reverse=True)
+    ]
+    return {sample.name: sample for sample in sorted(found, key=lambda s: list(METHODS).index(s.method))}
+
+
+def find_sample(name: str) -> Sample:
+    known = samples()
+    if name not in known:
+        raise InputError(f"There is no sample {name!r}. Choose from: {', '.join(known)}.")
+    return known[name]
