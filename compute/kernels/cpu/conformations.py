@@ -1,0 +1,213 @@
+"""Conformation kernels on the CPU. Inner loops run along contiguous float32 rows, so that they vectorise."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, ROUNDING, SOFTENING, Placement
+
+_kernel = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+_ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
+_ROUNDING, _SOFTENING = np.float32(ROUNDING), np.float32(SOFTENING)
+
+
+@_kernel
+def _spreads(series: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
+    frames = series.shape[2]
+    for m in range(len(pairs)):
+        a, b = series[pairs[m, 0]], series[pairs[m, 1]]
+        x, y, z = a[0, 0] - b[0, 0], a[1, 0] - b[1, 0], a[2, 0] - b[2, 0]
+        first = np.sqrt(x * x + y * y + z * z)  # summing changes from it keeps the digits
+        total, squares = _ZERO, _ZERO
+        for f in range(frames):
+            x, y, z = a[0, f] - b[0, f], a[1, f] - b[1, f], a[2, f] - b[2, f]
+            change = np.sqrt(x * x + y * y + z * z) - first
+            total += change
+            squares += change * change
+        mean = total / frames
+        out[m] = np.sqrt(max(squares / frames - mean * mean, 0.0))
+
+
+@_kernel
+def _distances(positions: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
+    for f in range(len(positions)):
+        p, row = positions[f], out[f]
+        for m in range(len(pairs)):
+            a, b = np.uint32(pairs[m, 0]), np.uint32(pairs[m, 1])  # unsigned: no test for negative indices
+            x, y, z = p[a, 0] - p[b, 0], p[a, 1] - p[b, 1], p[a, 2] - p[b, 2]
+            row[m] = np.sqrt(x * x + y * y + z * z)
+
+
+@_kernel
+def _dihedrals(positions: np.ndarray, torsions: np.ndarray, out: np.ndarray) -> None:
+    for f in range(len(positions)):
+        p = positions[f]
+        for m in range(len(torsions)):
+            a, b, c, d = torsions[m, 0], torsions[m, 1], torsions[m, 2], torsions[m, 3]
+            ux, uy, uz = p[b, 0] - p[a, 0], p[b, 1] - p[a, 1], p[b, 2] - p[a, 2]
+            vx, vy, vz = p[c, 0] - p[b, 0], p[c, 1] - p[b, 1], p[c, 2] - p[b, 2]
+            wx, wy, wz = p[d, 0] - p[c, 0], p[d, 1] - p[c, 1], p[d, 2] - p[c, 2]
+            nx, ny, nz = vy * wz - vz * wy, vz * wx - vx * wz, vx * wy - vy * wx
+            cosine = (uy * vz - uz * vy) * nx + (uz * vx - ux * vz) * ny + (ux * vy - uy * vx) * nz
+            sine = np.sqrt(vx * vx + vy * vy + vz * vz) * (ux * nx + uy * ny + uz * nz)
+            length = np.sqrt(cosine * cosine + sine * sine + _SOFTENING)
+            out[f, 2 * m] = cosine / length
+            out[f, 2 * m + 1] = sine / length
+
+
+@_kernel
+def _products_to_distances(products: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    for i in range(len(first)):
+        row, own = products[i], first[i]
+        for j in range(len(second)):
+            lengths = own + second[j]
+            square = lengths - _TWO * row[j]
+            row[j] = np.sqrt(square if square > _ROUNDING * lengths else _ZERO)
+
+
+@_kernel
+def _stress(distances: np.ndarray, x: np.ndarray, y: np.ndarray, gx: np.ndarray, gy: np.ndarray) -> float:
+    stress = 0.0
+    for i in range(len(x)):
+        row, xi, yi = distances[i], x[i], y[i]
+        squares, sum_x, sum_y = _ZERO, _ZERO, _ZERO
+        for j in range(i):
+            dx, dy = xi - x[j], yi - y[j]
+            square = dx * dx + dy * dy + _SOFTENING
+            inverse = _ONE / np.sqrt(square)
+            excess = square * inverse - row[j]
+            pull = excess * inverse
+            squares += excess * excess
+            sum_x += pull * dx
+            sum_y += pull * dy
+            gx[j] -= pull * dx
+            gy[j] -= pull * dy
+        gx[i] += sum_x
+        gy[i] += sum_y
+        stress += squares
+    return stress
+
+
+@_kernel
+def _place(distances: np.ndarray, x: np.ndarray, y: np.ndarray, nearest: np.ndarray, out: np.ndarray) -> None:
+    """Each row of `out` becomes x, y, residual and total."""
+    count = len(x)
+    for f in range(len(distances)):
+        row = distances[f]
+        total = _ZERO
+        for j in range(count):
+            total += row[j] * row[j]
+        small = PLACE_TOLERANCE**2 * total / count
+        px, py = x[nearest[f]], y[nearest[f]]
+        best, best_x, best_y, safe_x, safe_y, newton = _ZERO, px, py, px, py, False
+        for _ in range(PLACE_STEPS):
+            residual, gx, gy, hxx, hxy, bend = _ZERO, _ZERO, _ZERO, _ZERO, _ZERO, _ZERO
+            for j in range(count):
+                dx, dy = px - x[j], py - y[j]
+                square = dx * dx + dy * dy + _SOFTENING
+                inverse = _ONE / np.sqrt(square)
+                excess = square * inverse - row[j]
+                ratio = row[j] * inverse
+                ux, uy = dx * inverse, dy * inverse
+                residual += excess * excess
+                gx += excess * ux
+                gy += excess * uy
+                hxx += ratio * uy * uy
+                hxy += ratio * ux * uy
+                bend += ratio * ux * ux
+            if newton and residual > best:
+                px, py, newton = safe_x, safe_y, False
+                continue
+            best, best_x, best_y = residual, px, py
+            safe_x, safe_y = np.float32(px - gx / count), np.float32(py - gy / count)
+            a, d = count - hxx, count - bend
+            determinant = a * d - hxy * hxy
+            newton = a > 0 and determinant > 1e-3 * count * count
+            if newton:
+                px = np.float32(px - (d * gx - hxy * gy) / determinant)
+                py = np.float32(py - (a * gy - hxy * gx) / determinant)
+            else:
+                px, py = safe_x, safe_y
+            if (px - best_x) ** 2 + (py - best_y) ** 2 <= small:
+                break
+        out[f, 0], out[f, 1], out[f, 2], out[f, 3] = best_x, best_y, best, total
+
+
+@_kernel
+def similarity_exponents(distances: np.ndarray, members: np.ndarray, out: np.ndarray) -> float:
+    """Fill `out` with -(2D/w)² among `members`, and return w, their mean distance. Clustering is host work."""
+    count = len(members)
+    total = 0.0
+    for i in range(count):
+        source, row = distances[members[i]], out[i]
+        part = _ZERO
+        for j in range(count):
+            row[j] = source[np.uint32(members[j])]
+            part += row[j]
+        total += part
+    width = total / (count * (count - 1))
+    factor = np.float32(-4 / max(width * width, SOFTENING))
+    for i in range(count):
+        row = out[i]
+        for j in range(count):
+            row[j] = max(factor * row[j] * row[j], np.float32(-40))  # lower would end in slow denormals
+    return width
+
+
+@_kernel
+def cut_changes(similarity: np.ndarray, rank: np.ndarray, out: np.ndarray) -> None:
+    """How the residual similarity changes as each frame crosses the cut, frames crossing in order of rank."""
+    for i in range(len(rank)):
+        row, own = similarity[i], rank[i]
+        change = 0.0
+        for j in range(len(rank)):
+            change += row[j] if rank[j] > own else -row[j]
+        out[own] = change + row[i]
+
+
+def pair_spreads(positions: np.ndarray) -> np.ndarray:
+    series = np.ascontiguousarray(positions.transpose(1, 2, 0))
+    pairs = np.column_stack(np.triu_indices(len(series), 1)).astype(np.int32)
+    out = np.empty(len(pairs), np.float32)
+    _spreads(series, pairs, out)
+    return out
+
+
+def distance_features(positions: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    out = np.empty((len(positions), len(pairs)), np.float32)
+    _distances(positions, pairs, out)
+    return out
+
+
+def dihedral_features(positions: np.ndarray, torsions: np.ndarray) -> np.ndarray:
+    out = np.empty((len(positions), 2 * len(torsions)), np.float32)
+    _dihedrals(positions, torsions, out)
+    return out
+
+
+def frame_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    products = first @ second.T
+    _products_to_distances(products, _squared_lengths(first), _squared_lengths(second))
+    if first is second:
+        np.fill_diagonal(products, 0)
+    return products
+
+
+def stress_gradient(distances: np.ndarray, xy: np.ndarray) -> tuple[float, np.ndarray]:
+    x, y = np.ascontiguousarray(xy.T, np.float32)
+    gradient = np.zeros((2, len(xy)), np.float32)
+    stress = _stress(distances, x, y, gradient[0], gradient[1])
+    return stress, 2 * gradient.T.astype(np.float64, order="C")
+
+
+def place(distances: np.ndarray, landmarks_xy: np.ndarray) -> Placement:
+    x, y = np.ascontiguousarray(landmarks_xy.T, np.float32)
+    nearest = distances.argmin(axis=1).astype(np.int32)
+    out = np.empty((len(distances), 4), np.float32)
+    _place(distances, x, y, nearest, out)
+    return Placement(out[:, :2], nearest, distances[np.arange(len(nearest)), nearest], out[:, 2], out[:, 3])
+
+
+def _squared_lengths(rows: np.ndarray) -> np.ndarray:
+    return np.vecdot(rows, rows)
