@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any, Protocol, TypeVar, cast
 
@@ -21,6 +22,10 @@ class Backend(Protocol):
         """This back end's implementation of one of the Protocols in protocols/."""
         module = kernels.__module__.rpartition(".")[2]
         return cast(K, import_module(f".{self.name}.{module}", __package__))
+
+    def guard(self) -> AbstractContextManager[None]:
+        """Inside this, whatever goes wrong with the device is raised as `BackendError`."""
+        return nullcontext()
 
     def asarray(self, array: Array, dtype: DTypeLike | None = None) -> Array:
         """The array on this back end, contiguous. It is not copied if it is there already."""
@@ -60,11 +65,11 @@ def choose_backend(name: str | Backend = "auto") -> Backend:
         return CPU
     if name not in ("auto", "cuda"):
         raise BackendError(f"There is no back end {name!r}. Choose auto, cpu or cuda.")
-    try:
-        from .cuda import open_backend
+    from .cuda import open_backend
 
+    try:
         return open_backend()
-    except (BackendError, ImportError):
+    except BackendError:
         if name == "cuda":
             raise
         return CPU

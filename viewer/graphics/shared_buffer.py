@@ -12,6 +12,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...compute.kernels.cuda.libraries import cuda_core, cupy, device_errors
+
 if TYPE_CHECKING:
     import moderngl
 
@@ -91,9 +93,8 @@ class SharedBuffer:
     def _upload(self, array: np.ndarray) -> None:
         self.buffer.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
 
+    @device_errors()
     def _write_on_device(self, shape: tuple[int, ...], dtype: Any, fill: Callable[[Any], object]) -> None:
-        import cupy
-
         if self._register():
             with self._mapped(shape, dtype) as out:
                 fill(out)
@@ -106,10 +107,9 @@ class SharedBuffer:
         """Offer the buffer to CUDA. A context that refuses once is not asked again."""
         if self._resource is None and refusal(self._ctx) is None:
             try:
-                from cuda.core import GraphicsResource
-
                 _current_device()
-                self._resource = GraphicsResource.from_gl_buffer(self.buffer.glo, flags="write_discard")
+                register = cuda_core.GraphicsResource.from_gl_buffer
+                self._resource = register(self.buffer.glo, flags="write_discard")
                 _refusals[self._ctx] = None
             except Exception as error:  # drivers refuse in many ways, and a copy mends them all
                 _refusals[self._ctx] = str(error) or type(error).__name__
@@ -124,8 +124,6 @@ class SharedBuffer:
     @contextmanager
     def _mapped(self, shape: tuple[int, ...], dtype: Any) -> Iterator[Any]:
         """The buffer as a CuPy array. Unmapping orders the kernels before any later draw."""
-        import cupy
-
         device = _current_device()
         with self._resource.map(stream=device.default_stream) as mapping:
             memory = cupy.cuda.UnownedMemory(int(mapping.handle), mapping.size, mapping, device.device_id)
@@ -134,9 +132,6 @@ class SharedBuffer:
 
 def _current_device() -> Any:
     """CuPy's device, made current on this thread for the driver calls of cuda-core."""
-    import cupy
-    from cuda.core import Device
-
-    device = Device(cupy.cuda.runtime.getDevice())
+    device = cuda_core.Device(cupy.cuda.runtime.getDevice())
     device.set_current()
     return device

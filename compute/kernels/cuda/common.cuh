@@ -1,0 +1,46 @@
+// Indices, and sums across a warp or a block.
+#pragma once
+
+typedef long long i64;
+typedef unsigned long long u64;
+
+constexpr int WARP = 32;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+
+// In 64 bits: a million atoms times a few thousand frames is beyond an int.
+__device__ inline i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
+__device__ inline i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
+__device__ inline int lane_index() { return threadIdx.x % WARP; }
+
+// The compiler that runs on the user's machine has no <math.h>, and so no INFINITY.
+__device__ inline float infinity() { return __int_as_float(0x7f800000); }
+
+// The sum over a warp, in every lane. All 32 lanes must call it.
+template <typename T>
+__device__ inline T warp_sum(T value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
+    return value;
+}
+
+// The sum over this lane and those before it. All 32 lanes must call it.
+template <typename T>
+__device__ inline T warp_running_sum(T value) {
+    for (int step = 1; step < WARP; step *= 2) {
+        T before = __shfl_up_sync(ALL_LANES, value, step);
+        if (lane_index() >= step) value += before;
+    }
+    return value;
+}
+
+// The sum over a one-dimensional block of whole warps, in every thread. All its threads must call it.
+template <typename T>
+__device__ inline T block_sum(T value) {
+    __shared__ T of_warp[WARP];
+    value = warp_sum(value);
+    if (lane_index() == 0) of_warp[threadIdx.x / WARP] = value;
+    __syncthreads();
+    T total = 0;
+    for (int warp = 0; warp < (int)blockDim.x / WARP; ++warp) total += of_warp[warp];
+    __syncthreads();  // the next call writes to the same memory
+    return total;
+}

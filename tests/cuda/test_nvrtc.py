@@ -1,0 +1,39 @@
+"""NVIDIA's own compiler takes every shipped .cu file to machine code. That needs no card."""
+
+from pathlib import Path
+
+import pytest
+
+from kinetrace.compute.kernels import cuda
+from kinetrace.compute.kernels.cuda.runtime import Module
+from kinetrace.compute.kernels.cuda.source import OPTIONS
+
+SHIPPED = sorted(Path(cuda.__file__).parent.rglob("*.cu"))
+
+
+def machine_code(source):
+    from cupy.cuda import nvrtc
+
+    program = nvrtc.createProgram(source, "kernels.cu", (), ())
+    try:
+        nvrtc.compileProgram(program, [*OPTIONS, "--gpu-architecture=sm_75"])  # the oldest that CUDA 13 has
+        return nvrtc.getCUBIN(program)
+    except nvrtc.NVRTCError:
+        raise SyntaxError(nvrtc.getProgramLog(program)) from None
+    finally:
+        nvrtc.destroyProgram(program)
+
+
+@pytest.mark.parametrize("path", [*SHIPPED, Path(__file__).with_name("probe.cu")], ids=lambda path: path.name)
+def test_compiles_with_every_kernel_that_the_launcher_knows(path):
+    module = Module(path)
+    code = machine_code(module.source)
+    assert len(module.signatures) == module.source.count("__global__") > 0
+    for name in module.signatures:
+        assert f".text.{name}\0".encode() in code
+
+
+def test_an_error_names_its_file_and_line(tmp_path):
+    (tmp_path / "wrong.cu").write_text('#include "periodic.cuh"\n\n__device__ int f() { return missing; }\n')
+    with pytest.raises(SyntaxError, match=r"wrong\.cu\(3\).*missing"):
+        machine_code(Module(tmp_path / "wrong.cu").source)
