@@ -1,0 +1,40 @@
+"""A few thousand pathlines for millions of particles.
+
+After Frey et al., "Loose Capacity-Constrained Representatives for the Qualitative Visual Analysis in Molecular
+Dynamics" (2011).
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...model import Trajectory
+from ...settings import keywords_from
+from ..method import Context, Method
+from .result import Representatives, write_table
+from .settings import RepresentativeSettings
+
+__all__ = ["METHOD", "RepresentativeSettings", "Representatives", "representatives"]
+
+
+def _compute(run: Trajectory, settings: RepresentativeSettings, context: Context) -> Representatives:
+    from .job import compute  # brings Numba, which --help has no need of
+
+    return compute(run, settings, context)
+
+
+METHOD = Method(
+    "representatives", RepresentativeSettings, Representatives, _compute, {".csv": write_table}, clustered=False
+)
+
+
+@keywords_from(RepresentativeSettings)
+def representatives(run: Any, **settings: Any) -> Representatives:
+    """Replace the particles by sites that each stand for about as many, and follow those through the run.
+
+    With m particles for each site and looseness l, every site has from max(1, ⌊m(1−l)⌋) to ⌈m(1+l)⌉ of them,
+    and lies at their mean. The result has `frames` (F), `sites` (F,K,3, unwrapped, Å), `sizes` (F,K),
+    `assignment` (N, in the last frame) and, with `score`, `quality` (F). If the run is interrupted, the frames
+    that were finished are returned, with `complete` false.
+    """
+    return METHOD.call(run, settings)

@@ -1,0 +1,109 @@
+"""The pathlines of the representatives, and of what they are compared with."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import write_csv
+from ...model import Cell
+from ..result import Result
+
+BASELINES = ("random", "kmeans")
+_MEAN = "mean_"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pathlines:
+    """K sites through F frames of N particles."""
+
+    sites: np.ndarray  # (F,K,3) float32, Å, unwrapped
+    sizes: np.ndarray  # (F,K) int32: the particles of each site
+    assignment: np.ndarray | None = None  # (N,) int32: each particle's site in the last frame
+    assignments: np.ndarray | None = None  # (F,N): the same for every frame, where that is small enough
+    quality: np.ndarray | None = None  # (F,)
+    means: Mapping[str, np.ndarray] = field(default_factory=dict)  # (F,K) float32 for each per-atom property
+
+    def assignment_in(self, row: int) -> np.ndarray | None:
+        """Each particle's site in the `row`-th frame, or None if that was not kept."""
+        if self.assignments is not None:
+            return self.assignments[row]
+        return self.assignment if row in (-1, len(self.sites) - 1) else None
+
+
+def _flatten(paths: Pathlines, prefix: str) -> dict[str, Any]:
+    arrays = {f.name: getattr(paths, f.name) for f in dataclasses.fields(Pathlines) if f.name != "means"}
+    arrays |= {_MEAN + name: values for name, values in paths.means.items()}
+    return {prefix + name: values for name, values in arrays.items() if values is not None}
+
+
+def _gather(arrays: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    own = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+    means = {name.removeprefix(_MEAN): values for name, values in own.items() if name.startswith(_MEAN)}
+    if own["sites"].shape != (*own["sizes"].shape, 3) or len(own["sites"]) != len(arrays["frames"]):
+        raise InputError("The sites, sizes and frames of this result do not match. Compute it again.")
+    return {f.name: own.get(f.name) for f in dataclasses.fields(Pathlines)} | {"means": means}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Representatives(Result, Pathlines):
+    """Sites that each stand for about the same number of particles, followed through a run."""
+
+    method: ClassVar[str] = "representatives"
+    frames: np.ndarray  # (F,) the file's frame numbers
+    atoms: np.ndarray  # (N,) the particles' atom indices
+    capacity: np.ndarray  # (2,) the fewest and the most particles that a site may have
+    complete: bool = True  # False if the run was stopped before its last frame
+    times: np.ndarray | None = None  # (F,) ps
+    cells: np.ndarray | None = None  # (F,4,3): three row vectors, then the origin
+    periodic: np.ndarray | None = None  # (3,) bool
+    baselines: Mapping[str, Pathlines] = field(default_factory=dict)  # "random" and "kmeans", if asked for
+
+    def cell(self, row: int) -> Cell | None:
+        if self.cells is None or self.periodic is None:
+            return None
+        return Cell(self.cells[row, :3], self.cells[row, 3], self.periodic)
+
+    def summary(self) -> dict[str, Any]:
+        count = self.sites.shape[1]
+        scored = {"quality": self, **{f"{name}_quality": paths for name, paths in self.baselines.items()}}
+        return {
+            "particles": len(self.atoms),
+            "count": count,
+            "frames": len(self.frames),
+            "complete": self.complete,
+            "looseness": self.settings.looseness,
+            "mean_size": len(self.atoms) / count,
+            "capacity": self.capacity.tolist(),
+            "size_range": [int(self.sizes.min()), int(self.sizes.max())],
+            **{name: float(paths.quality.mean()) for name, paths in scored.items() if paths.quality is not None},
+        }
+
+    def to_arrays(self) -> dict[str, Any]:
+        arrays = {name: value for name, value in super().to_arrays().items() if name not in ("means", "baselines")}
+        for prefix, paths in [("", self), *((f"{name}_", paths) for name, paths in self.baselines.items())]:
+            arrays |= _flatten(paths, prefix)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
+        baselines = {n: Pathlines(**_gather(arrays, f"{n}_")) for n in BASELINES if f"{n}_sites" in arrays}
+        return super().from_arrays({**arrays, **_gather(arrays, ""), "baselines": baselines}, **common)
+
+
+def write_table(result: Representatives, path: Path) -> None:
+    """One row for each site in each frame."""
+
+    def rows(row: int) -> Any:
+        count = result.sites.shape[1]
+        columns = [*result.sites[row].T, result.sizes[row], *(values[row] for values in result.means.values())]
+        return zip([result.frames[row]] * count, range(count), *columns, strict=True)
+
+    header = ["frame", "site", "x", "y", "z", "size", *(_MEAN + name for name in result.means)]
+    write_csv(path, header, (line for row in range(len(result.frames)) for line in rows(row)))
