@@ -46,9 +46,9 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Mapped:
-    """Colours from one float32 value per element. NaN is grey."""
+    """Colours from one float32 value per element. NaN is grey. On Curves, None means the time."""
 
-    values: Array | Channel
+    values: Array | Channel | None
     colormap: Colormap = "viridis"
     range: tuple[float, float] = (0.0, 1.0)
 
@@ -61,7 +61,8 @@ class ByPosition:
     high: Sequence[float] | np.ndarray
 
 
-# One RGB or RGBA tuple in 0..1; uint8 (N,3) or (N,4), whose alpha is an opacity per element; or Mapped.
+# One RGB or RGBA tuple in 0..1; uint8 (N,3) or (N,4), whose alpha is an opacity (on the device, only (N,4),
+# and opaque); or Mapped.
 Color: TypeAlias = tuple[float, ...] | Mapped | ByPosition | Array
 GREY = (0.7, 0.7, 0.7)
 

@@ -1,0 +1,20 @@
+#include "surface.glsl"
+
+#ifdef SMOOTH
+in vec3 v_normal;
+#endif
+in vec4 v_eye;
+in vec4 v_paint;
+flat in int v_id;
+
+void main() {
+    vec3 face = cross(dFdx(v_eye.xyz), dFdy(v_eye.xyz));
+    face = normalize(faceforward(face, ray_through(gl_FragCoord.xy), face));
+#ifdef SMOOTH
+    vec3 normal = dot(v_normal, v_normal) > 0.0 ? normalize(dot(v_normal, face) < 0.0 ? -v_normal : v_normal) : face;
+#else
+    vec3 normal = face;
+#endif
+    if (!(v_eye.w >= 0.0)) discard;
+    surface(v_eye.z, normal, v_paint, 0.0, v_id);
+}

@@ -1,0 +1,49 @@
+// Ambient occlusion from the depth buffer. Samples spread evenly over the logarithm of distance, and each counts
+// only what is about as far in depth as it is across. So crevices and whole pockets both darken, at any zoom.
+#include "camera.glsl"
+#include "gbuffer.glsl"
+
+uniform sampler2D u_depths;
+uniform sampler2D u_normals;
+uniform float u_step;    // pixels of the depth buffer per pixel of this target
+uniform vec2 u_reach;    // of the nearest and the furthest sample, in pixels of the depth buffer
+uniform int u_samples;
+
+out vec2 o_open; // the share of open sky, and the depth it holds for
+
+const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
+
+void main() {
+    ivec2 pixel = ivec2(gl_FragCoord.xy * u_step);
+    float stored = texelFetch(u_depths, pixel, 0).r;
+    float z = decode_depth(stored);
+    vec3 here = to_eye(vec2(pixel) + 0.5, z);
+    vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
+
+    // Each pixel of a 4x4 block takes other samples, and the blur joins them.
+    ivec2 cell = ivec2(gl_FragCoord.xy) & 3;
+    float turn = float(cell.x + 4 * cell.y) * (6.2831853 * 7.0 / 16.0);
+    float growth = pow(u_reach.y / u_reach.x, 1.0 / float(u_samples));
+    float reach = u_reach.x * pow(growth, float(cell.y + 4 * cell.x) / 16.0);
+    vec2 heading = vec2(cos(turn), sin(turn));
+    const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
+
+    float blocked = 0.0, total = 1e-6;
+    int count = stored < 1.0 ? u_samples : 0;
+    for (int i = 0; i < count; ++i) {
+        vec2 there = floor(vec2(pixel) + 0.5 + heading * reach);
+        vec2 held = clamp(there, vec2(0.0), u_size - 1.0);
+        float other = texelFetch(u_depths, ivec2(held), 0).r;
+        vec3 offset = to_eye(held + 0.5, decode_depth(other)) - here;
+        float squared = dot(offset, offset) + 1e-20;
+        float limit = 4.0 * reach * pixel_length(z);
+        float rise = max(dot(offset, normal) * inversesqrt(squared) - 0.08, 0.0);
+        // What stands towards the key light counts more, which reads as a soft shadow.
+        float weight = 1.0 + 0.6 * dot(heading, TOWARD_KEY);
+        blocked += other < 1.0 ? weight * rise / (1.0 + squared / (limit * limit)) : 0.0;
+        total += weight;
+        heading = GOLDEN_ANGLE * heading;
+        reach *= growth;
+    }
+    o_open = vec2(exp(-5.0 * blocked / total), z);
+}

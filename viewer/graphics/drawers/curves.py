@@ -1,0 +1,87 @@
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...scene.primitives import ByPosition, Channel, Curves, Mapped
+from ..programs import Stream
+from .call import Call, is_single
+
+ALWAYS = (-1e30, 1e30)
+PIECES = 4  # that the faces of a cell can cut a segment into
+_PAIRS = {"a_start": "a_end", "a_curve": "a_end_curve", "a_color": "a_end_color", "a_radius": "a_end_radius"}
+
+
+def draw_curves(call: Call, curves: Curves) -> None:
+    store, offsets = call.device.store, curves.offsets
+    if len(offsets) < 2 or (count := int(offsets[-1])) == 0:
+        return
+    rows, columns = curves.vertices.shape
+    if columns < 4 or rows < count or offsets[0] != 0:
+        raise ValueError(
+            f"Curves over vertices {offsets[0]} to {count} do not fit an array of {rows}×{columns}"
+        )
+    vertices = Stream(store.buffer(curves.vertices), "4f4", 4 * columns)
+    owners = store.get("owners", (offsets,), lambda: _owners(offsets))
+
+    def per_vertex(values: Any) -> Any:
+        if isinstance(values, Channel):
+            if not 0 <= values.column < columns:
+                raise ValueError(f"These curves have no column {values.column}")
+            return replace(vertices, layout="1f4", offset=4 * values.column)
+        if isinstance(values, np.ndarray) and len(values) == len(offsets) - 1 != count:
+            return store.get("spread", (values, offsets), lambda: np.repeat(values, np.diff(offsets), axis=0))
+        return values
+
+    color = curves.color
+    if isinstance(color, ByPosition):
+        low = np.asarray(color.low, dtype=float)
+        call.inputs |= {"u_color_low": low, "u_color_span": np.maximum(np.asarray(color.high) - low, 1e-9)}
+        call.defines.add("BY_POSITION")
+    elif isinstance(color, Mapped):
+        call.set_color(
+            replace(color, values=per_vertex(Channel(3) if color.values is None else color.values)), count
+        )
+    else:
+        call.set_color(color if is_single(color) else per_vertex(color), count)
+    if curves.style == "lines":
+        call.set_radius(1.0, count)
+        call.defines.add("UNLIT")
+    else:
+        call.set_radius(per_vertex(curves.radius), count, curves.scale)
+    call.inputs |= {
+        "a_start": vertices,
+        "a_curve": Stream(store.buffer(owners, np.int32), "1i4", 4),
+        "u_half_width": curves.width * call.view.point / 2,
+        "u_window": tuple(np.clip(curves.window or ALWAYS, *ALWAYS).tolist()),
+        "u_fade": curves.fade if curves.window else 0.0,
+        "u_highlight": -1 if curves.highlight is None else int(curves.highlight),
+        "u_dim": curves.dim,
+    }
+    if curves.fold is not None:
+        cell = np.asarray(curves.fold, dtype=float).T
+        call.inputs |= {
+            "u_cell": cell,
+            "u_to_fractions": np.linalg.pinv(cell) * np.array(curves.fold_axes)[:, None],
+            "u_cell_origin": np.asarray(curves.fold_origin, dtype=float),
+        }
+        call.defines.add("FOLDED")
+    _draw_segments(call, curves, 0, count - 1, 1)
+    if owners[-1] < 0:  # a last curve of one vertex, which has no next vertex to read
+        _draw_segments(call, curves, count - 1, 1, 0)
+
+
+def _draw_segments(call: Call, curves: Curves, first: int, count: int, reach: int) -> None:
+    inputs = dict(call.inputs)
+    for name, end_name in _PAIRS.items():
+        if isinstance(stream := inputs.get(name), Stream):
+            inputs[name], inputs[end_name] = stream.skip(first), stream.skip(first + reach)
+    inputs["u_first_id"] += first if inputs["u_first_id"] else 0
+    for piece in range(1 if curves.fold is None else PIECES):
+        replace(call, inputs=inputs | {"u_piece": piece}).draw_quads("curves.vert", "segment.frag", count)
+
+
+def _owners(offsets: np.ndarray) -> np.ndarray:
+    lengths = np.diff(offsets)
+    curves = np.arange(len(lengths), dtype=np.int32)
+    return np.repeat(np.where(lengths == 1, ~curves, curves), lengths)

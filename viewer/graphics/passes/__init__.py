@@ -1,0 +1,1 @@
+"""The steps of a picture, one to a file, in order: surfaces, occlusion, shading, volumes, translucency."""

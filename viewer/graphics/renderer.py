@@ -1,0 +1,224 @@
+"""Turns a Picture into pixels, and pixels back into the things they show."""
+
+import math
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import moderngl
+import numpy as np
+
+from ..scene.camera import Camera
+from ..scene.look import Look
+from ..scene.primitives import Picture, Shape, Volume
+from .device import Device
+from .overlays import draw_overlays
+from .passes.occlusion import Occlusion, find_occlusion
+from .passes.shading import shade
+from .passes.surfaces import GBUFFER, Item, draw_opaque, items_of
+from .passes.translucency import NEAREST_LAYER, draw_translucent
+from .passes.volumes import draw_volume
+from .targets import Size
+from .view import View, view_of
+
+MOST_SAMPLES = 4096  # along a side of any target: bounds the memory of a picture of any size
+OCCLUSION_SIDE = 3072  # a tiled picture's occlusion is found once, at no more than this size
+PICK_REACH = 3  # points
+
+
+class Pick(NamedTuple):
+    layer: int
+    primitive: Shape
+    element: int
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """How much work each pass is given. A step is the side of a coarse pixel, in samples."""
+
+    samples: int = 1
+    occlusion_samples: int = 0
+    occlusion_step: int = 1
+    peels: int = 1
+    volume_step: int = 2
+    volume_samples: int = 120
+
+
+class Renderer:
+    """Draws on the thread that owns `ctx`, and leaves the framebuffer that was bound as it found it."""
+
+    def __init__(self, ctx: moderngl.Context) -> None:
+        self.ctx = ctx
+        self.device = Device(ctx)
+        self.software = self.device.software
+        self._largest = min(int(ctx.info["GL_MAX_TEXTURE_SIZE"]), MOST_SAMPLES)
+        self._last: tuple[View, View, list[Item]] | None = None  # the picture's view, and its samples'
+
+    def draw(
+        self,
+        picture: Picture,
+        camera: Camera,
+        look: Look,
+        size: Size,
+        *,
+        fast: bool = False,
+        pixel_ratio: float = 1.0,
+        transparent: bool = False,
+    ) -> moderngl.Texture:
+        """The picture, bottom row first and premultiplied by its alpha. The texture lasts until the next draw.
+
+        `size` is in pixels; `pixel_ratio` scales text and lines. `fast` gives up quality, for a moving camera.
+        """
+        size = max(int(size[0]), 1), max(int(size[1]), 1)
+        with self._drawing():
+            view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
+            effort = _Effort(volume_step=4, volume_samples=70) if fast else self._effort(view, live=True)
+            self._draw(picture, view, effort)
+            return self.device.targets.texture(size, "picture")
+
+    def tiles(
+        self,
+        picture: Picture,
+        camera: Camera,
+        look: Look,
+        size: Size,
+        *,
+        pixel_ratio: float = 1.0,
+        transparent: bool = False,
+        side: int | None = None,
+    ) -> Generator[tuple[int, int, np.ndarray]]:
+        """A picture of any size at full quality, in pieces: left, top and pixels as from `read`."""
+        with self._drawing():
+            view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
+            effort = self._effort(view, live=False)
+            side = side or self._largest // effort.samples
+            if max(size) <= side:
+                self._draw(picture, view, effort)
+                yield 0, 0, self.read()
+                return
+            occlusion = None
+            if effort.occlusion_samples:
+                small = view.scaled(min(min(OCCLUSION_SIDE, self._largest) / max(size), 1.0))
+                draw_opaque(self.device, small, items_of(self.device.store, picture))
+                occlusion = find_occlusion(self.device, small, 1, effort.occlusion_samples)
+            # Outlines and fog look at their neighbours, so tiles overlap.
+            rim = 4 * math.ceil(look.outlines * pixel_ratio / 4 + 1)
+            stride = [math.ceil(n / math.ceil(n / max(side - 2 * rim - 4, 4)) / 4) * 4 for n in size]
+            for bottom in range(0, size[1], stride[1]):
+                for left in range(0, size[0], stride[0]):
+                    padded = stride[0] + 2 * rim, stride[1] + 2 * rim
+                    tile = replace(view, corner=(left - rim, bottom - rim), size=padded)
+                    self._draw(picture, tile, effort, occlusion)
+                    width, height = min(stride[0], size[0] - left), min(stride[1], size[1] - bottom)
+                    yield (
+                        left,
+                        size[1] - bottom - height,
+                        self.read()[-rim - height : -rim, rim : rim + width],
+                    )
+            self._last = None
+
+    def read(self) -> np.ndarray:
+        """The last picture as (H,W,4) uint8, top row first, with straight alpha."""
+        if self._last is None:
+            raise RuntimeError("Nothing has been drawn yet")
+        view = self._last[0]
+        pixels = np.empty((view.size[1], view.size[0], 4), dtype=np.uint8)
+        self.device.targets.texture(view.size, "picture").read_into(pixels)
+        if view.transparent:
+            partial = (pixels[..., 3] > 0) & (pixels[..., 3] < 255)
+            edge = pixels[partial].astype(np.float32)
+            pixels[partial, :3] = np.minimum(edge[:, :3] * 255 / edge[:, 3:] + 0.5, 255)
+        return pixels[::-1].copy()
+
+    def pick(self, x: float, y: float) -> Pick | None:
+        """What the last picture shows at, or within a few points of, a pixel counted from the top left.
+
+        Opaque things come first, so an atom can be picked through its polyhedron.
+        """
+        if self._last is None:
+            return None
+        view, fine, items = self._last
+        if not (0 <= x < view.size[0] and 0 <= y < view.size[1]):
+            return None
+        scale, reach = fine.whole[1] / view.whole[1], math.ceil(PICK_REACH * fine.point)
+        centre = np.array([int(x) + 0.5, view.size[1] - int(y) - 0.5]) * scale
+        low = np.maximum(centre.astype(int) - reach, 0)
+        width, height = np.minimum(centre.astype(int) + reach + 1, fine.size) - low
+        for names in (GBUFFER, NEAREST_LAYER)[: 1 + any(item.translucent for item in items)]:
+            framebuffer = self.device.targets.framebuffer(fine.size, *names)
+            data = framebuffer.read((int(low[0]), int(low[1]), int(width), int(height)), 4, attachment=1)
+            ids = np.frombuffer(data, dtype="<u4").reshape(height, width)
+            rows, columns = np.nonzero(ids)
+            if len(rows):
+                best = np.hypot(low[0] + columns + 0.5 - centre[0], low[1] + rows + 0.5 - centre[1]).argmin()
+                return _identify(items, int(ids[rows[best], columns[best]]))
+        return None
+
+    def release(self) -> None:
+        self._last = None
+        self.device.release()
+
+    def _effort(self, view: View, live: bool) -> _Effort:
+        look = view.look
+        if look.quality == "draft":
+            return _Effort()
+        samples = look.antialiasing
+        if live:  # a dense screen has its own small pixels
+            samples = max(min(math.ceil(samples / view.point), self._largest // max(view.size)), 1)
+        sparing = live and self.software
+        step = samples * (2 if sparing or (live and view.point >= 2) else 1)
+        return _Effort(
+            samples=samples,
+            occlusion_samples=(16 if sparing else 24) if look.ambient_occlusion > 0 else 0,
+            occlusion_step=step,
+            peels=2 if sparing else 4,
+            volume_step=step,
+            volume_samples=160 if self.software else 600,
+        )
+
+    def _draw(
+        self, picture: Picture, view: View, effort: _Effort, occlusion: Occlusion | None = None
+    ) -> None:
+        device, targets = self.device, self.device.targets
+        fine = view.scaled(effort.samples)
+        target = "picture" if effort.samples == 1 else "samples"
+        items = items_of(device.store, picture)
+        self._last = None
+        draw_opaque(device, fine, items)
+        if effort.occlusion_samples and occlusion is None:
+            occlusion = find_occlusion(device, fine, effort.occlusion_step, effort.occlusion_samples)
+        shade(device, fine, target, occlusion)
+        for volume in picture.primitives:
+            if isinstance(volume, Volume):
+                shifts = picture.shifts()[: None if volume.repeat else 1]
+                draw_volume(device, fine, volume, shifts, target, effort.volume_step, effort.volume_samples)
+        if translucent := [item for item in items if item.translucent]:
+            draw_translucent(device, fine, translucent, target, effort.peels)
+        targets.use(view.size, "picture")
+        if target != "picture":
+            device.overwrite()
+            inputs = {"u_source": targets.texture(fine.size, target), "u_factor": effort.samples}
+            device.programs.fill("resolve.frag", inputs)
+        draw_overlays(device, view, picture, targets.texture(fine.size, "depth"))
+        self._last = view, fine, items
+
+    @contextmanager
+    def _drawing(self) -> Iterator[None]:
+        bound = self.ctx.fbo
+        try:
+            yield
+        finally:
+            self.device.overwrite()
+            if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
+                bound.use()
+            self.device.store.sweep()
+            self.device.targets.sweep()
+
+
+def _identify(items: list[Item], number: int) -> Pick | None:
+    for item in items:
+        if item.first_id and 0 <= (index := number - item.first_id) < item.count:
+            ids = item.shape.ids
+            return Pick(item.layer, item.shape, index if ids is None else int(ids[index]))
+    return None
