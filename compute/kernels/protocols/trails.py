@@ -7,11 +7,12 @@ are compared, and sums are kept, in float64, so that both back ends close their 
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-Array = Any
+from ..backend import Array
+
 UNLIMITED = 2**31 - 1  # the length of a window that only distance or state can close
 
 
@@ -85,7 +86,12 @@ class TrailKernels(Protocol):
         ...
 
     def coordination(
-        self, positions: Array, cells: np.ndarray | None, centres: np.ndarray, partners: np.ndarray, radius: float
+        self,
+        positions: Array,
+        cells: np.ndarray | None,
+        centres: np.ndarray,
+        partners: np.ndarray,
+        radius: float,
     ) -> Array:
         """(F,C) int32: how many partners are closer than `radius` to each centre, in each frame.
 

@@ -1,0 +1,35 @@
+"""Atom paths, merged by space windows over many levels (Bohara and Karki, 2014)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...settings import keywords_from
+from ..method import Method
+from .export import write_figure, write_points
+from .pipeline import compute
+from .result import Trails
+from .settings import TrailsSettings
+
+__all__ = ["METHOD", "Trails", "TrailsSettings", "trails"]
+
+METHOD = Method(
+    "trails",
+    TrailsSettings,
+    Trails,
+    compute,
+    {".csv": write_points, ".svg": write_figure, ".pdf": write_figure},
+)
+
+
+@keywords_from(TrailsSettings)
+def trails(run: Any, **settings: Any) -> Trails:
+    """Merge each atom's path into a few points, so that the whole run can be read at once.
+
+    A window opens at the first unmerged position, and takes those that follow while each is closer to it than the
+    cut-off. Their mean becomes one point. The points are then merged in the same way, level after level.
+
+    `run` is a Trajectory, or anything that `open_trajectory` takes. `frames`, `backend` and `scheduler` are as on
+    the command line. `cutoff` is a number, a list by level, or a mapping from species to either.
+    """
+    return METHOD.call(run, settings)

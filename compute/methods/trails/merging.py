@@ -1,0 +1,153 @@
+"""From blocks of frames to every level of merged points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.backend import Array, Backend
+from ...kernels.protocols.trails import UNLIMITED, Points, TrailKernels
+from ...memory import require_memory
+from ...model import Trajectory
+from ...progress import Progress
+from ..stream import stream
+from .settings import Cutoffs, TrailsSettings
+from .species import Species
+
+Chunk = tuple[
+    Array, Array | None
+]  # unwrapped (F,A,3) positions and (F,A) coordination numbers, on the back end
+BYTES_PER_POINT = 72  # a point's own 32, and its row while the level is sorted by atom
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """When windows close."""
+
+    cutoffs: np.ndarray  # (K,S) by level and species; the last row repeats
+    longest: int = UNLIMITED
+    levels: int | None = None
+    constrained: bool = False
+
+    @classmethod
+    def of(cls, settings: TrailsSettings, names: Sequence[str], automatic: np.ndarray) -> Rule:
+        constrained = settings.constrain and settings.coordination is not None
+        if settings.levels == 0:
+            return cls(np.zeros((1, len(names))), levels=0)
+        if settings.time_window is not None:
+            return cls(np.full((1, len(names)), np.inf), min(settings.time_window, UNLIMITED), 1, constrained)
+        return cls(cutoff_table(settings.cutoff, names, automatic), UNLIMITED, settings.levels, constrained)
+
+    def at(self, level: int) -> np.ndarray:
+        return self.cutoffs[min(level, len(self.cutoffs)) - 1]
+
+    def thinned(self, stride: int) -> Rule:
+        """The same rule for every `stride`-th frame."""
+        return (
+            self if self.longest == UNLIMITED else replace(self, longest=max(1, round(self.longest / stride)))
+        )
+
+
+def cutoff_table(given: Cutoffs | None, names: Sequence[str], automatic: np.ndarray) -> np.ndarray:
+    """(K,S): each species' own cut-offs, or else the common ones, or else its automatic one."""
+    named = dict(given or ())
+    if unknown := [name for name in named if name and name not in names]:
+        raise InputError(
+            f"--cutoff names {unknown[0]}, which is not among the selected species: {', '.join(names)}."
+        )
+    columns = [named.get(name) or named.get("") or (own,) for name, own in zip(names, automatic, strict=True)]
+    depth = max(map(len, columns))
+    return np.array([[column[min(level, len(column) - 1)] for column in columns] for level in range(depth)])
+
+
+@dataclass(frozen=True, eq=False)
+class Counting:
+    """For each species, the atoms that it counts as neighbours and how far out."""
+
+    partners: Sequence[np.ndarray]
+    radii: np.ndarray
+
+
+def read_chunks(
+    run: Trajectory, species: Species, counting: Counting | None, backend: Backend, progress: Progress | None
+) -> Iterator[Chunk]:
+    if counting is None:
+        for block in stream(run, species.atoms, unwrap=True, backend=backend, progress=progress):
+            yield block.positions, None
+        return
+    kernels = backend.load(TrailKernels)
+    needed = np.unique(np.concatenate([species.atoms, *counting.partners]))
+    columns = np.searchsorted(needed, species.atoms)
+    shells = [
+        (backend.asarray(rows), columns[rows], np.searchsorted(needed, partners), float(radius))
+        for kind, (partners, radius) in enumerate(zip(counting.partners, counting.radii, strict=True))
+        if len(rows := np.flatnonzero(species.index == kind))
+    ]
+    own = None if len(needed) == len(columns) else backend.asarray(columns)
+    for block in stream(run, needed, unwrap=True, backend=backend, progress=progress):
+        cells = np.ascontiguousarray(block.lattices()[:, :9]).reshape(-1, 3, 3) if block.is_periodic else None
+        states = backend.empty((len(block), len(columns)), np.int32)
+        for rows, centres, partners, radius in shells:
+            states[:, rows] = kernels.coordination(block.positions, cells, centres, partners, radius)
+        yield (block.positions if own is None else backend.asarray(block.positions[:, own])), states
+
+
+def merge_first(
+    chunks: Iterable[Chunk], frames: int, species: Species, rule: Rule, backend: Backend
+) -> Points:
+    """Level one, or level zero if that is the rule. A result that will not fit is refused as soon as that shows."""
+    atoms = len(species.atoms)
+    _require_room(atoms * (frames if rule.levels == 0 else -(-frames // rule.longest)), rule)
+    level = backend.load(TrailKernels).first_level(rule.at(1)[species.index], rule.longest, rule.constrained)
+    done = 0
+    for positions, states in chunks:
+        level.feed(positions, states)
+        done += len(positions)
+        # What is held already has been taken from the free memory.
+        _require_room(level.closed * (frames / done - 0.5), rule)
+    return level.finish()
+
+
+def merge_further(
+    first: Points, species: Species, rule: Rule, backend: Backend, progress: Progress
+) -> list[Points]:
+    """`first` and the levels above it. One that merges nothing is kept only on the way to other cut-offs."""
+    kernels = backend.load(TrailKernels)
+    levels = [first]
+    while rule.levels is None or len(levels) < rule.levels:
+        progress.update()
+        merged = kernels.merge_level(levels[-1], rule.at(len(levels) + 1)[species.index], rule.constrained)
+        if len(merged.first) == len(levels[-1].first) and len(levels) + 1 >= len(rule.cutoffs):
+            break
+        levels.append(merged)
+    return levels
+
+
+def to_host(points: Points, backend: Backend) -> Points:
+    return Points(*map(backend.to_host, points))
+
+
+def merge_group(
+    run: Trajectory, backend: Backend, species: Species, counting: Counting | None, rule: Rule
+) -> tuple[Points, list[str]]:
+    """Level one of some of the atoms, as a cluster's worker computes it."""
+    chunks = read_chunks(run, species, counting, backend, None)
+    return to_host(merge_first(chunks, len(run.frames), species, rule, backend), backend), list(run.warnings)
+
+
+def join_groups(groups: Sequence[Points]) -> Points:
+    offsets = np.cumsum(np.concatenate([[0], *(np.diff(group.offsets) for group in groups)]))
+    return Points(
+        offsets, *(np.concatenate(column) for column in zip(*(group[1:] for group in groups), strict=True))
+    )
+
+
+def _require_room(points: float, rule: Rule) -> None:
+    mend = "raise --cutoff" if rule.longest == UNLIMITED else "raise --time-window"
+    mend = "drop --levels 0" if rule.levels == 0 else mend
+    require_memory(
+        points * BYTES_PER_POINT, "Keeping these trails", f"Narrow --select or --frames, or {mend}."
+    )

@@ -1,0 +1,125 @@
+"""From a run to its trails."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.backend import CPU
+from ...kernels.protocols.trails import Points
+from ...model import Trajectory
+from ..method import Context
+from .merging import Rule, join_groups, merge_first, merge_further, merge_group, read_chunks, to_host
+from .result import Trails
+from .settings import NEAREST_SPECIES, TrailsSettings, split_coordination
+from .subject import Subject, study
+
+
+def compute(run: Trajectory, settings: TrailsSettings, context: Context) -> Trails:
+    watched = context.progress.on_partial is not None and context.scheduler is None
+    subject = study(run, settings, context, remember=watched)
+    species, backend = subject.species, context.backend
+    rule = Rule.of(settings, species.names, subject.displacements.cutoffs)
+
+    def finish(first: Points, frames: range) -> Trails:
+        levels = merge_further(first, species, rule, backend, context.progress)
+        return _result(run, settings, subject, rule, frames, levels, context)
+
+    context.progress.update(0.0, "Merging trails")
+    if context.scheduler is not None:
+        return finish(_merge_on_cluster(run, subject, rule, context), run.frames)
+    if subject.kept is not None:
+        frames = run.frames[:: subject.stride]
+        quick = finish(
+            merge_first(subject.kept, len(frames), species, rule.thinned(subject.stride), backend), frames
+        )
+        if subject.stride == 1:
+            return quick
+        context.progress.partial(lambda: replace(quick, is_preview=True))
+    chunks = read_chunks(run, species, subject.counting, backend, context.progress)
+    if watched and subject.kept is None and subject.stride < len(run.frames):
+        chunks = subject.keeping(chunks)
+    return finish(merge_first(chunks, len(run.frames), species, rule, backend), run.frames)
+
+
+def _merge_on_cluster(run: Trajectory, subject: Subject, rule: Rule, context: Context) -> Points:
+    """One group of atoms for each worker, since every group has to read through the whole run."""
+    from ...cluster import worker_count
+
+    atoms = len(subject.species.atoms)
+    parts = np.array_split(np.arange(atoms), min(atoms, worker_count(context.scheduler)))
+    groups = []
+    for points, warnings in context.map(
+        merge_group, run, [subject.species.take(p) for p in parts], subject.counting, rule
+    ):
+        groups.append(points)
+        for warning in warnings:
+            run.source.warn(warning)
+    return Points(*map(context.backend.asarray, join_groups(groups)))
+
+
+def _result(
+    run: Trajectory,
+    settings: TrailsSettings,
+    subject: Subject,
+    rule: Rule,
+    frames: range,
+    levels: list[Points],
+    context: Context,
+) -> Trails:
+    on_host = tuple(to_host(level, context.backend) for level in levels)
+    _require_finite(on_host[0], run, subject, frames)
+    start, end = run.source.time(frames[0]), run.source.time(frames[-1])
+    overruled = settings.time_window is not None and (
+        settings.cutoff is not None or (settings.levels or 0) > 1
+    )
+    return Trails(
+        settings=settings,
+        chosen=_chosen(settings, subject, len(levels)),
+        warnings=("--time-window merges once and by time alone, so --cutoff and --levels had no effect.",)
+        * overruled,
+        species=subject.species,
+        frames=frames,
+        levels=on_host,
+        cutoffs=np.array([rule.at(level + 1) for level in range(len(levels))]),
+        displacements=subject.displacements,
+        shells=subject.shells,
+        radii=None if subject.counting is None else subject.counting.radii,
+        cell=subject.cell,
+        times=None if start is None or end is None else (float(start), float(end)),
+        resident=None if context.backend is CPU else (context.backend, tuple(levels)),
+    )
+
+
+def _chosen(settings: TrailsSettings, subject: Subject, levels: int) -> dict[str, Any]:
+    names, given = subject.species.names, dict(settings.cutoff or ())
+    chosen: dict[str, Any] = {}
+    if settings.time_window is None and settings.levels != 0:
+        automatic = dict(zip(names, subject.displacements.cutoffs.tolist(), strict=True))
+        if "" not in given and automatic.keys() - given.keys():
+            chosen["cutoff"] = {name: cutoff for name, cutoff in automatic.items() if name not in given}
+        if settings.levels is None:
+            chosen["levels"] = levels
+    if settings.coordination is not None and subject.shells is not None and subject.counting is not None:
+        selection, radius = split_coordination(settings.coordination)
+        if selection == NEAREST_SPECIES:
+            chosen["partners"] = dict(zip(names, subject.shells.partners.tolist(), strict=True))
+        if radius is None:
+            chosen["radius"] = dict(zip(names, subject.counting.radii.tolist(), strict=True))
+    return chosen
+
+
+def _require_finite(points: Points, run: Trajectory, subject: Subject, frames: range) -> None:
+    if np.isfinite(points.positions).all():
+        return
+    broken = np.flatnonzero(~np.isfinite(points.positions).all(axis=1))
+    point = broken[points.first[broken].argmin()]
+    atom = subject.species.atoms[np.searchsorted(points.offsets, point, side="right") - 1]
+    frame = frames[points.first[point]]
+    mend = f"Stop before it with --frames :{frame}" if frame > frames[0] else "Leave it out with --select"
+    raise InputError(
+        f"{run.provenance.name}, frame {frame}: the position of atom {atom} is not a number. {mend}."
+    )
