@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, ROUNDING, SOFTENING, Placement
+from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, SOFTENING, Placement
 
 _kernel = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 _ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
-_ROUNDING, _SOFTENING = np.float32(ROUNDING), np.float32(SOFTENING)
+_SOFTENING = np.float32(SOFTENING)
+# A squared distance below this share of the two squared lengths is rounding error, and counts as zero.
+_ROUNDING = np.float32(2e-6)
 
 
 @_kernel

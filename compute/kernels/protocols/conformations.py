@@ -12,8 +12,6 @@ import numpy as np
 
 Array = Any
 
-# A squared distance below this share of the two squared lengths is rounding error, and is reported as zero.
-ROUNDING = 2e-6
 # Added to squared distances in the plane, so that points which coincide exert no force on each other.
 SOFTENING = 1e-20
 # Placing a frame ends with a step this small beside its root mean square distance from the landmarks.
@@ -27,7 +25,9 @@ class Placement(NamedTuple):
     xy: np.ndarray  # (F,2) float32
     nearest: np.ndarray  # (F,) int32: the most similar landmark, the first of equals
     gap: np.ndarray  # (F,) float32: the distance D to it
-    residual: np.ndarray  # (F,) float32: the sum of (d - D)² over the landmarks, d being distance in the plane
+    residual: (
+        np.ndarray
+    )  # (F,) float32: the sum of (d - D)² over the landmarks, d being distance in the plane
     total: np.ndarray  # (F,) float32: the sum of D² over the landmarks
 
 

@@ -1,0 +1,27 @@
+"""A clustered map of a molecule's shapes (Best and Hege, Visualizing Conformations in Molecular Dynamics)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...settings import keywords_from
+from ..method import Method
+from .pipeline import compute
+from .result import Conformations
+from .settings import ConformationSettings
+from .writers import WRITERS
+
+__all__ = ["METHOD", "ConformationSettings", "Conformations", "conformations"]
+
+METHOD = Method("conformations", ConformationSettings, Conformations, compute, WRITERS)
+
+
+@keywords_from(ConformationSettings)
+def conformations(run: Any, **settings: Any) -> Conformations:
+    """Map each frame to a point in the plane, and sort the frames into conformations.
+
+    Two frames lie D = √(mean over features of their squared difference) apart. The map's distances d minimise
+    Σ(d − D)², and the conformations come from recursive spectral bisection on exp(−(2D/w)²), where w is the
+    mean D within the set being split. Also takes `frames`, `backend`, `scheduler` and `progress`.
+    """
+    return METHOD.call(run, settings)

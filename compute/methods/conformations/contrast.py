@@ -1,0 +1,43 @@
+"""The distances that best tell two sets of frames apart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.backend import CPU
+from .features import moments
+
+MOST_ATOMS = 300
+MOST_FRAMES = 400
+NOISE = 0.05  # Å added to every spread, so that a stiff bond that changes a little does not come first
+
+
+class Contrast(NamedTuple):
+    """One distance in two sets of frames."""
+
+    atoms: tuple[int, int]
+    means: tuple[float, float]  # Å
+    deviations: tuple[float, float]  # Å
+    separation: float  # the difference of the means, in pooled standard deviations
+
+
+def telling_distances(first: np.ndarray, second: np.ndarray, atoms: np.ndarray, count: int) -> list[Contrast]:
+    """The best `count` among (F,N,3) frames of `atoms`. No two share an atom, or all would say the same."""
+    rows = _evenly(len(atoms), MOST_ATOMS)
+    pairs = rows[np.column_stack(np.triu_indices(len(rows), 1))]
+    found = [moments(CPU, frames[_evenly(len(frames), MOST_FRAMES)], pairs) for frames in (first, second)]
+    means, variances = np.stack(found, axis=2)
+    separation = np.abs(means[:, 0] - means[:, 1]) / np.sqrt(variances.mean(axis=1) + NOISE**2)
+    best, free = [], np.ones(len(pairs), bool)
+    while len(best) < count and free.any():
+        k = int(np.where(free, separation, -1).argmax())
+        ends, deviations = atoms[pairs[k]].tolist(), np.sqrt(variances[k]).tolist()
+        best.append(Contrast(tuple(ends), tuple(means[k].tolist()), tuple(deviations), float(separation[k])))
+        free &= ~np.isin(pairs, pairs[k]).any(axis=1)
+    return best
+
+
+def _evenly(count: int, most: int) -> np.ndarray:
+    return np.arange(min(count, most)) * count // min(count, most)

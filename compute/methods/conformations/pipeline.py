@@ -1,0 +1,233 @@
+"""From a run to its conformations: choose atoms, map landmarks, fit the other frames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...memory import require_memory
+from ...model import Trajectory
+from ...model.atoms import pairs_among
+from ..method import Context
+from ..molecules import Molecules
+from ..result import load_result
+from . import features
+from .atlas import Atlas, fit_block
+from .mapping import landmark_ranges, map_landmarks
+from .molecule import FEWEST_ATOMS, Reader, default_atoms, read_ranges
+from .portraits import Portraits
+from .result import Conformations
+from .settings import ConformationSettings
+from .splitting import FEWEST, SAME
+from .tree import Tree
+
+BLOCK_FRAMES = 1024
+READING_TASKS = 32
+
+
+@dataclass(frozen=True)
+class _Frames:
+    """Where every frame of the run fell."""
+
+    xy: np.ndarray
+    nodes: np.ndarray
+    central: np.ndarray
+    stress: float
+
+
+def compute(run: Trajectory, settings: ConformationSettings, context: Context) -> Conformations:
+    if settings.onto is not None:
+        return fit(run, settings, context, _saved_map(settings.onto))
+    if len(run) < FEWEST:
+        raise InputError(
+            f"A conformation map needs at least {FEWEST} frames, and {run.provenance.name} gives {len(run)}. "
+            + ("Widen --frames." if run.provenance.options.frames else "Add the trajectory file after it.")
+        )
+    molecules = Molecules.of(run.followed(run.first))
+    atoms, chosen, warnings = _choose_atoms(run, molecules, settings)
+    ranges = landmark_ranges(run.frames, settings.landmarks, settings.seed)
+    numbers = np.concatenate(ranges)
+    _check_memory(len(run), len(numbers), len(atoms), settings.features)
+
+    each = -(-len(ranges) // READING_TASKS)
+    tasks = [_joined(ranges[start : start + each]) for start in range(0, len(ranges), each)]
+    reader = Reader.of(molecules, atoms)
+    positions = np.concatenate(list(context.map(read_ranges, run, tasks, reader, text="Reading frames")))
+
+    context.progress.update(0.0, "Choosing features")
+    if settings.descriptor == "distances":
+        columns = features.widest_pairs(context.backend, positions, settings.features)
+    else:
+        bonds = pairs_among(molecules.bonds, atoms, len(run.atoms))
+        if not len(torsions := features.torsions_along(bonds, len(atoms))):
+            torsions = features.torsions_in_order(len(atoms))
+            chosen["dihedrals"] = "of each four atoms in a row, as no four are bonded"
+        columns = features.widest(context.backend, positions, torsions, settings.features)
+    atlas, tree, stress = map_landmarks(positions, columns, settings, context)
+    del positions
+
+    if len(numbers) == len(run):
+        placed = _Frames(atlas.xy, atlas.nodes, numbers[tree.centre], stress)
+    else:
+        chosen["landmarks"] = len(numbers)
+        placed = _fit_frames(run, Reader.of(molecules, atoms[atlas.rows]), atlas, tree, context)
+        rows = (numbers - run.frames.start) // run.frames.step
+        placed.xy[rows], placed.nodes[rows] = atlas.xy, atlas.nodes
+        placed = replace(placed, central=numbers[tree.centre], stress=placed.stress if stress else 0.0)
+    if tree.width[0] < SAME:
+        warnings.append("All frames have the same shape, so the map is one point.")
+    elif len(tree.conformations) == 1 and settings.split == "plain":
+        warnings.append(
+            "--split plain parts only clusters that barely touch. --split balanced may find more."
+        )
+    return _result(run, molecules, atoms, atlas, tree, placed, settings, chosen, warnings)
+
+
+def fit(
+    run: Trajectory, settings: ConformationSettings, context: Context, fixed: Conformations
+) -> Conformations:
+    """Place the run's frames in the map of `fixed`, and in its conformations."""
+    molecules = Molecules.of(run.followed(run.first))
+    settings = fixed.settings.replace(select=settings.select or fixed.settings.select, onto=settings.onto)
+    if settings.select == fixed.settings.select and len(run.atoms) == fixed.atom_count:
+        atoms, chosen = fixed.atoms, {}
+    else:
+        atoms, chosen, _ = _choose_atoms(run, molecules, settings)
+    _check_same_atoms(run, atoms, fixed)
+    _check_memory(len(run), 0, 0, 0)
+    atlas = fixed.atlas
+    placed = _fit_frames(run, Reader.of(molecules, atoms[atlas.rows]), atlas, fixed.tree, context)
+    warnings = []
+    if (share := float((placed.nodes < 0).mean())) > 0.05:
+        warnings.append(f"{share:.0%} of the frames are unlike any in the fixed map, and count as outliers.")
+    result = _result(run, molecules, atoms, atlas, fixed.tree, placed, settings, chosen, warnings)
+    return replace(result, fitted=True)
+
+
+def _saved_map(path: str) -> Conformations:
+    if not Path(path).is_file():
+        raise InputError(f"--onto {path}: there is no such file. Save a map first, with -o map.npz.")
+    fixed = load_result(path)
+    if not isinstance(fixed, Conformations):
+        raise InputError(f"--onto {path}: it is a result of {fixed.method}. Give one of conformations.")
+    return fixed
+
+
+def _choose_atoms(
+    run: Trajectory, molecules: Molecules, settings: ConformationSettings
+) -> tuple[np.ndarray, dict[str, object], list[str]]:
+    chosen, warnings = {}, []
+    if settings.select is None:
+        atoms, chosen["select"] = default_atoms(run, molecules)
+    else:
+        atoms = run.select(settings.select)
+    if len(atoms) < (fewest := FEWEST_ATOMS + (settings.descriptor == "dihedrals")):
+        raise InputError(
+            f"A shape described by {settings.descriptor} needs at least {fewest} atoms, and "
+            f"{settings.select or chosen['select']!r} gives {len(atoms)} in {run.provenance.name}. "
+            "Choose more with --select."
+        )
+    if settings.descriptor == "distances" and len(atoms) > features.MOST_ATOMS:
+        warnings.append(
+            f"{len(atoms):,} atoms have too many distances to rank, so {features.MOST_ATOMS:,} evenly spaced "
+            "ones were used. Choose your own with --select."
+        )
+        atoms = atoms[np.arange(features.MOST_ATOMS) * len(atoms) // features.MOST_ATOMS]
+    return atoms, chosen, warnings
+
+
+def _check_same_atoms(run: Trajectory, atoms: np.ndarray, fixed: Conformations) -> None:
+    mend = "Pick the same atoms, in the same order, with --select."
+    if len(atoms) != len(fixed.atoms):
+        raise InputError(
+            f"The fixed map is of {len(fixed.atoms)} atoms, and {run.provenance.name} gives {len(atoms)}. {mend}"
+        )
+    if run.atoms.elements is None:
+        return
+    found, wanted = run.atoms.elements[atoms], fixed.portraits.elements[fixed.portraits.rows(fixed.atoms)]
+    if len(wrong := np.flatnonzero((found != wanted) & (found != "") & (wanted != ""))):
+        raise InputError(
+            f"{run.provenance.name}: {run.atoms.describe(atoms[wrong[0]])} stands where the fixed map has "
+            f"{wanted[wrong[0]]}. {mend}"
+        )
+
+
+def _check_memory(frames: int, landmarks: int, atoms: int, most_features: int) -> None:
+    width = min(most_features, atoms * atoms // 2)
+    require_memory(
+        landmarks * (12 * landmarks + 24 * atoms + 8 * width) + 32 * frames,
+        f"A map of {frames:,} frames",
+        "Lower --landmarks or --features, or narrow --frames or --select.",
+    )
+
+
+def _joined(ranges: list[range]) -> list[range]:
+    """One range in place of several that follow on, as one read is much quicker than many."""
+    whole = range(ranges[0].start, ranges[-1].stop, ranges[0].step)
+    same = len(whole) == sum(map(len, ranges)) and list(whole) == [n for part in ranges for n in part]
+    return [whole] if same else ranges
+
+
+def _fit_frames(run: Trajectory, reader: Reader, atlas: Atlas, tree: Tree, context: Context) -> _Frames:
+    landmarks = context.backend.to_host(atlas.features(context.backend, atlas.positions))
+    xy, nodes = np.empty((len(run), 2), np.float32), np.empty(len(run), np.int32)
+    every = np.arange(len(tree.parent))
+    central, closest = np.full(len(every), -1), np.full(len(every), np.inf)
+    residual = total = 0.0
+    spans = run.spans(size=min(BLOCK_FRAMES, max(64, len(run) // READING_TASKS)))
+    blocks = context.map(fit_block, run, spans, reader, atlas, landmarks, tree.centre, text="Fitting frames")
+    for block, span in zip(blocks, spans, strict=True):
+        start = run.frames.index(span[0])
+        xy[start : start + len(span)], nodes[start : start + len(span)] = block.xy, block.nodes
+        residual, total = residual + block.residual, total + block.total
+        inside = (block.nodes[:, None] >= every) & (block.nodes[:, None] < tree.end)
+        distances = np.where(inside, block.to_centres, np.inf)
+        closer = distances.min(axis=0) < closest
+        central[closer] = np.array(span)[distances.argmin(axis=0)[closer]]
+        closest[closer] = distances.min(axis=0)[closer]
+    return _Frames(xy, nodes, central, (residual / total) ** 0.5 if total else 0.0)
+
+
+def _result(
+    run: Trajectory,
+    molecules: Molecules,
+    atoms: np.ndarray,
+    atlas: Atlas,
+    tree: Tree,
+    placed: _Frames,
+    settings: ConformationSettings,
+    chosen: dict[str, object],
+    warnings: list[str],
+) -> Conformations:
+    columns = atoms[atlas.rows][atlas.columns]
+    by_distance = columns.shape[1] == 2
+    return Conformations(
+        settings=settings,
+        chosen=chosen,
+        warnings=tuple(warnings),
+        frames=np.arange(run.frames.start, run.frames.stop, run.frames.step),
+        xy=placed.xy,
+        labels=tree.labels(placed.nodes),
+        pairs=columns if by_distance else np.empty((0, 2), columns.dtype),
+        torsions=np.empty((0, 4), columns.dtype) if by_distance else columns,
+        stress=placed.stress,
+        nodes=placed.nodes,
+        central=placed.central,
+        atoms=atoms,
+        atom_count=len(run.atoms),
+        time_step=_time_step(run),
+        tree=tree.counting(placed.nodes),
+        atlas=atlas,
+        portraits=Portraits.of(run, molecules, atoms, placed.central[tree.conformations]),
+    )
+
+
+def _time_step(run: Trajectory) -> float:
+    """The ps between two frames in use, or NaN where the file gives no time or no even spacing."""
+    rows = np.unique(np.linspace(0, len(run) - 1, 5).astype(int))
+    times = np.array([run.source.time(run.frames[row]) for row in rows], float)
+    steps = np.diff(times) / np.diff(rows)
+    return float(steps.mean()) if len(steps) and steps.min() > 0.98 * steps.max() > 0 else np.nan

@@ -1,0 +1,73 @@
+"""From features to points in the plane: by SVD, and by minimising stress (equations 3 and 8 of the paper)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ...kernels.protocols.conformations import Array, ConformationKernels
+
+MOST_STEPS = 500
+PATIENCE = 3  # steps over which progress is judged
+TOLERANCE = 2e-5  # stop when they lowered the summed squares by less than this share
+
+
+def principal_axes(features: np.ndarray) -> np.ndarray:
+    """The two leading right singular vectors of centred (L,M) features, as (M,2) columns."""
+    count = features.shape[1]
+    axes = np.zeros((count, 2), np.float32)
+    if not features.any():
+        return axes
+    if min(features.shape) <= 100:
+        if count <= 100:
+            leading = np.linalg.eigh((features.T @ features).astype(float))[1][:, ::-1][:, :2]
+        else:
+            leading = np.linalg.svd(features, full_matrices=False)[2][:2].T
+    else:
+        from scipy.sparse.linalg import svds
+
+        leading = np.asarray(svds(features, k=2, tol=1e-3, random_state=0)[2])[::-1].T
+    axes[:, : leading.shape[1]] = leading
+    # A singular vector has no sign of its own. Fixing one keeps the map the same way up everywhere.
+    return axes * np.where(((features @ axes).astype(float) ** 3).sum(axis=0) < 0, -1, 1).astype(np.float32)
+
+
+def minimise_stress(
+    kernels: ConformationKernels, distances: Array, start: np.ndarray, each_step: Callable[[], object]
+) -> np.ndarray:
+    """Move (L,2) points by Polak-Ribière conjugate gradients until their distances best match `distances`.
+
+    Stress is close to quadratic along a line and its curvature is at most 2L, so a secant step from one
+    trial point is line search enough. That takes fewer gradients than a general minimiser does.
+    """
+    safe = 1 / (2 * len(start))  # this multiple of the gradient never raises the stress
+    xy = start.astype(np.float64)
+    value, gradient = kernels.stress_gradient(distances, xy)
+    direction, length, history = -gradient, safe, [value]
+    for _ in range(MOST_STEPS):
+        each_step()
+        slope = np.vdot(gradient, direction)
+        if slope >= 0:
+            direction, slope = -gradient, -np.vdot(gradient, gradient)
+        if slope == 0:
+            break
+        reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)
+        new_slope = np.vdot(new_gradient, direction)
+        if abs(new_slope) > 0.2 * -slope or reached > value:
+            length *= min(slope / (slope - new_slope), 4) if new_slope > slope else 4
+            reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)
+        if reached > value:
+            direction, length = -gradient, safe
+            reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)
+            if reached >= value:
+                break
+        xy += length * direction
+        carried = max(np.vdot(new_gradient, new_gradient - gradient) / np.vdot(gradient, gradient), 0)
+        value, gradient, direction = reached, new_gradient, carried * direction - new_gradient
+        history.append(value)
+        if len(history) > PATIENCE and history[-PATIENCE - 1] - value <= TOLERANCE * value:
+            break
+    return (xy - xy.mean(axis=0)).astype(np.float32)

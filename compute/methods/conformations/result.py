@@ -1,0 +1,173 @@
+"""A conformation map with its clusters."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ...errors import InputError
+from ..result import Result
+from .atlas import Atlas
+from .contrast import Contrast, telling_distances
+from .kinetics import Kinetics
+from .portraits import Portraits
+from .settings import ConformationSettings
+from .tree import Tree
+
+if TYPE_CHECKING:
+    from .barriers import Barriers
+
+_PARTS = {"tree": Tree, "atlas": Atlas, "portraits": Portraits}  # saved as tree_parent, atlas_xy and so on
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Conformations(Result):
+    """F frames as points in a plane, sorted into conformations numbered from the most populated."""
+
+    method: ClassVar[str] = "conformations"
+    settings: ConformationSettings
+    frames: np.ndarray  # (F,) the file's frame numbers
+    xy: np.ndarray  # (F,2) in Å; without a unit for dihedrals
+    labels: np.ndarray  # (F,) the conformation, or -1 for an outlier
+    pairs: np.ndarray  # (M,2) the atoms of the distances in use, the widest first
+    torsions: np.ndarray  # (M,4) those of the dihedral angles, in place of pairs
+    stress: float  # √(Σ(d − D)² / ΣD²)
+    nodes: np.ndarray  # (F,) the deepest node of the tree that holds each frame, or -1
+    central: np.ndarray  # (K,) each node's most central frame, or -1 if a fitted run never visits it
+    atoms: np.ndarray  # the selection
+    atom_count: int  # of the whole run
+    time_step: float  # ps between two of `frames`, or NaN
+    fitted: bool = False  # the map and the tree come from other frames
+    tree: Tree
+    atlas: Atlas
+    portraits: Portraits
+
+    @property
+    def count(self) -> int:
+        """How many conformations there are."""
+        return len(self.tree.conformations)
+
+    @property
+    def central_frames(self) -> np.ndarray:
+        """The number of each conformation's most central frame."""
+        return self.central[self.tree.conformations]
+
+    @property
+    def unit(self) -> str:
+        """Of the map's axes and the clusters' widths."""
+        return "Å" if len(self.pairs) else ""
+
+    @property
+    def duration(self) -> tuple[float, str]:
+        """What one step along `frames` lasts, and its unit: ps where the file says, else the file's frames."""
+        if math.isfinite(self.time_step):
+            return self.time_step, "ps"
+        return float(self.frames[1] - self.frames[0]) if len(self.frames) > 1 else 1.0, "frames"
+
+    @cached_property
+    def kinetics(self) -> Kinetics:
+        """Populations, visits and transition counts."""
+        return Kinetics.of(self.labels, self.count)
+
+    def fit(self, run: Any, **options: Any) -> Conformations:
+        """Fit another run, or other frames, into this map and its conformations, which stay fixed.
+
+        Takes `select`, `frames`, `backend`, `scheduler` and `progress`.
+        """
+        from . import METHOD
+        from .pipeline import fit
+
+        if extra := options.keys() - {"select", "frames", "backend", "scheduler", "progress"}:
+            raise InputError(f"A fixed map keeps its own settings, so `fit` takes no {min(extra)!r}.")
+        return dataclasses.replace(METHOD, compute=lambda *given: fit(*given, fixed=self)).call(run, options)
+
+    def contrast(self, first: int, second: int, count: int = 3) -> list[Contrast]:
+        """The distances that best tell two conformations apart, the best first."""
+        if first == second or not {first, second} <= set(range(self.count)):
+            raise InputError(f"Give two different conformations, from 0 to {self.count - 1}.")
+        return self.node_contrast(*self.tree.conformations[[first, second]], count)
+
+    def node_contrast(self, first: int, second: int, count: int) -> list[Contrast]:
+        """`contrast` for any two nodes of the tree."""
+        atlas = self.atlas
+        one, other = (atlas.positions[self.tree.holds(node, atlas.nodes)] for node in (first, second))
+        return telling_distances(one, other, self.atoms[atlas.rows], count)
+
+    def barriers(self) -> Barriers:
+        """The map's density as a free-energy landscape, and the barriers between conformations on it."""
+        from .barriers import Barriers
+
+        return Barriers.of(self)
+
+    def summary(self) -> dict[str, Any]:
+        kinetics, (step, unit) = self.kinetics, self.duration
+        return {
+            "frames": len(self.frames),
+            "atoms": len(self.atoms),
+            "features": len(self.atlas.columns),
+            "stress": self.stress,
+            "clusters": self.count,
+            "outliers": int((self.labels < 0).sum()),
+            "conformations": [
+                {
+                    "label": label,
+                    "frames": int(kinetics.frames[label]),
+                    "share": float(kinetics.frames[label] / len(self.frames)),
+                    "central_frame": int(self.central[node]),
+                    "relative_width": float(self.tree.relative_width[node]),
+                    "visits": int(kinetics.visits[label]),
+                    "lifetime": float(kinetics.lifetime[label] * step),
+                }
+                for label, node in enumerate(self.tree.conformations)
+            ],
+            "lifetime_unit": unit,
+            "transitions": kinetics.transitions.tolist(),
+        }
+
+    def to_arrays(self) -> dict[str, Any]:
+        arrays = super().to_arrays()
+        for name in _PARTS:
+            part = arrays.pop(name)
+            arrays |= {
+                f"{name}_{field.name}": getattr(part, field.name) for field in dataclasses.fields(part)
+            }
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
+        parts = {
+            name: kind(**{field.name: arrays[f"{name}_{field.name}"] for field in dataclasses.fields(kind)})
+            for name, kind in _PARTS.items()
+        }
+        result = super().from_arrays({**arrays, **parts}, **common)
+        result._check()
+        return result
+
+    def _check(self) -> None:
+        """Kernels do not check their indices, so a damaged file must not reach them."""
+        atlas, nodes = self.atlas, len(self.tree.parent)
+        landmarks, atoms, _ = atlas.positions.shape
+        width = atlas.columns.size // 2
+        shapes = [
+            (self.xy, (len(self.frames), 2)),
+            (self.labels, self.frames.shape),
+            (self.nodes, self.frames.shape),
+            (atlas.positions, (landmarks, len(atlas.rows), 3)),
+            (atlas.xy, (landmarks, 2)),
+            (atlas.nodes, (landmarks,)),
+            (atlas.mean, (width,)),
+        ]
+        ranges = [(atlas.columns, atoms), (atlas.nodes, nodes), (self.tree.centre, landmarks)]
+        if any(array.shape != shape for array, shape in shapes) or atlas.columns.shape[1:] not in (
+            (2,),
+            (4,),
+        ):
+            raise ValueError("its arrays do not match in size")
+        if any(array.min() < 0 or array.max() >= limit for array, limit in ranges):
+            raise ValueError("an index is out of range")
