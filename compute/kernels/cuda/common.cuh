@@ -44,3 +44,14 @@ __device__ inline T block_sum(T value) {
     __syncthreads();  // the next call writes to the same memory
     return total;
 }
+
+// The last k below `count` with offsets[k] <= item: the range that holds it.
+__device__ inline i64 owner_of(i64 item, const i64* __restrict__ offsets, i64 count) {
+    i64 low = 0;
+    while (count - low > 1) {
+        const i64 middle = (low + count) / 2;
+        if (offsets[middle] <= item) low = middle;
+        else count = middle;
+    }
+    return low;
+}

@@ -1,7 +1,90 @@
-"""Checks a card against the CPU."""
+"""Checks a back end against the CPU, stage by stage, on a small melt of hopping atoms."""
 
-from ..backend import Backend
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend import CPU, Array, Backend
+from ..protocols.periodic import PeriodicKernels
+from ..protocols.trails import UNLIMITED, Smoothing, TrailKernels, vertex_offsets
+from .libraries import DeviceFault
+
+CELL = np.array([[9.0, 0.0, 0.0], [2.0, 8.5, 0.0], [-1.5, 2.5, 9.5]])
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    arrays: list[np.ndarray]
+    seconds: float  # not counting the copy back
+
+    def matches(self, other: Stage) -> bool:
+        return all(map(_same, self.arrays, other.arrays))
 
 
 def require_parity(backend: Backend) -> None:
-    backend.to_host(backend.zeros(1, "float32"))
+    """The start-up check. The run is just long enough to be cut into stretches and pieces."""
+    walk = hopping_atoms(frames=1100, atoms=3)
+    for expected, found in zip(run_stages(CPU, walk), run_stages(backend, walk), strict=True):
+        if not found.matches(expected):
+            raise DeviceFault(
+                f"CUDA and the CPU disagree on {found.name}. Please report what `kinetrace doctor` prints."
+            )
+
+
+def hopping_atoms(frames: int, atoms: int) -> np.ndarray:
+    """(frames, atoms, 3) positions that rattle, now and then hop, and are wrapped into `CELL`."""
+    random = np.random.default_rng(0)
+    shape = (frames, atoms, 3)
+    hops = random.normal(0, 0.12, shape) * (random.random((frames, atoms, 1)) < 0.03)
+    fractions = random.random((atoms, 3)) + hops.cumsum(axis=0) + random.normal(0, 0.02, shape)
+    return (fractions % 1 @ CELL).astype(np.float32)
+
+
+def run_stages(backend: Backend, wrapped: np.ndarray) -> Iterator[Stage]:
+    """Take the positions from unwrapping to vertices, as trails do. Each stage runs when it is asked for."""
+    frames, atoms, _ = wrapped.shape
+    periodic, kernels = backend.load(PeriodicKernels), backend.load(TrailKernels)
+    cells, everyone, cutoffs = np.tile(CELL, (frames, 1, 1)), np.arange(atoms), np.full(atoms, 0.8)
+    positions = backend.asarray(wrapped.copy())
+    unwrapping = (cells, np.linalg.inv(cells), np.zeros((frames, 3)), np.full((atoms, 3), np.nan))
+    arguments = [*map(backend.asarray, unwrapping), backend.zeros((atoms, 3), np.int32)]
+
+    def stage(name: str, *arrays: Array) -> Stage:
+        nonlocal started
+        backend.to_host(arrays[0][:1])  # waits for the kernels
+        seconds = time.perf_counter() - started
+        done = Stage(name, [backend.to_host(array) for array in arrays], seconds)
+        started = time.perf_counter()
+        return done
+
+    started = time.perf_counter()
+    periodic.unwrap(positions, *arguments)
+    yield stage("unwrapping", positions)
+
+    states = kernels.coordination(positions, cells, everyone, everyone, 2.5)
+    yield stage("coordination numbers", states)
+
+    level = kernels.first_level(cutoffs, UNLIMITED, True)
+    for block in (slice(None, -20), slice(-20, None)):
+        level.feed(positions[block], states[block])
+    points = level.finish()
+    yield stage("the first level", *points)
+
+    points = kernels.merge_level(points, cutoffs, False)
+    yield stage("the second level", *points)
+
+    offsets = vertex_offsets(np.diff(backend.to_host(points.offsets)), 4)
+    vertices = backend.empty((int(offsets[-1]), 4), np.float32)
+    kernels.write_vertices(points, everyone, offsets, Smoothing.CUBIC, 4, 0.0, 1.0, vertices)
+    yield stage("vertices", vertices)
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    if a.shape != b.shape or a.dtype != b.dtype:
+        return False
+    return np.allclose(a, b, rtol=1e-5, atol=1e-4) if a.dtype.kind == "f" else np.array_equal(a, b)
