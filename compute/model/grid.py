@@ -51,6 +51,7 @@ class Grid:
     samples: float | None = None  # for -ln(density): how many samples lie behind a point of value 0
     host: Host | None = None
     columns: tuple[str, ...] = ()  # the quantities that the file offers
+    column: str | None = None  # the one that was asked for
     format: str = "array"
     name: str = "the grid"  # in messages
     warnings: tuple[str, ...] = ()

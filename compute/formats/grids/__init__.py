@@ -29,4 +29,4 @@ def open_grid(path: str | Path, *, format: str | None = None, column: str | None
     grid: Grid = import_module(f".{GRID_FORMATS[format]}", __package__).read(path, column)
     if not np.isfinite(grid.values).any():
         raise InputError(f"{path}: no value is finite, so there is no surface. Check the run that wrote it.")
-    return replace(grid, format=format)
+    return replace(grid, format=format, column=column)

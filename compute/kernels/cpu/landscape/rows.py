@@ -1,0 +1,169 @@
+"""Descent, labelling and the barrier search on a grid, a row of the last axis at a time."""
+
+import numpy as np
+from numba import njit, uint64
+
+from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
+
+UNKNOWN = -2
+
+
+@njit(nogil=True, cache=True)
+def _neighbour_runs(row: int, shape: np.ndarray, units: np.ndarray, offsets: np.ndarray, runs: np.ndarray) -> int:
+    """Cut a row into runs of points whose neighbour is the same distance away in memory.
+
+    Fills `runs` with (first point, count, distance, shift, offset) and returns how many there are.
+    """
+    last = len(shape) - 1
+    width = shape[last]
+    spare = len(offsets)  # from here on, `runs` first gathers each offset's distance, shift and overruns
+    for k in range(len(offsets)):
+        runs[spare + k, 0], runs[spare + k, 1], runs[spare + k, 2] = 0, 0, 0
+    stride, rest = width, row
+    for axis in range(last - 1, -1, -1):
+        count = shape[axis]
+        index = rest % count
+        rest //= count
+        for k in range(len(offsets)):
+            step = offsets[k, axis]
+            if not 0 <= index + step < count:
+                runs[spare + k, 1] += step * units[axis]
+                runs[spare + k, 2] += units[axis] == 0
+                step -= step * count
+            runs[spare + k, 0] += step * stride
+        stride *= count
+    found = 0
+    for k in range(len(offsets)):
+        distance, shift, outside = runs[spare + k, 0], runs[spare + k, 1], runs[spare + k, 2]
+        if outside:
+            continue
+        step = offsets[k, last]
+        runs[found, 0], runs[found, 1] = row * width + (step < 0), width - abs(step)
+        runs[found, 2], runs[found, 3], runs[found, 4] = distance + step, shift, k
+        found += 1
+        if step and units[last]:
+            runs[found, 0], runs[found, 1] = row * width + (step > 0) * (width - 1), 1
+            runs[found, 2], runs[found, 3] = distance + step - step * width, shift + step * units[last]
+            runs[found, 4] = k
+            found += 1
+    return found
+
+
+@njit(nogil=True, cache=True)
+def descend_rows(
+    first_row: int,
+    stop_row: int,
+    values: np.ndarray,
+    shape: np.ndarray,
+    units: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    downhill: np.ndarray,
+    steps: np.ndarray,
+) -> None:
+    width = shape[-1]
+    runs = np.empty((2 * len(offsets), 5), np.int64)
+    steepest, chosen = np.empty(width), np.empty(width, np.int64)
+    for row in range(first_row, stop_row):
+        for x in range(width):
+            steepest[x], chosen[x] = -1.0, -1
+        for run in range(_neighbour_runs(row, shape, units, offsets, runs)):
+            # Unsigned indices cannot count from the end, which lets the loop use vector instructions.
+            here, there = uint64(runs[run, 0]), uint64(runs[run, 0] + runs[run, 2])
+            place, weight = uint64(runs[run, 0] - row * width), weights[runs[run, 4]]
+            least = -5e-324 if runs[run, 2] < 0 else 0.0  # a level step counts if it leads to a lower number
+            for i in range(uint64(runs[run, 1])):
+                slope = (values[here + i] - values[there + i]) * weight
+                better = (slope > steepest[place + i]) & (slope > least)
+                steepest[place + i] = slope if better else steepest[place + i]
+                chosen[place + i] = run if better else chosen[place + i]
+        for x in range(width):
+            point, run = row * width + x, chosen[x]
+            if values[point] == np.inf:
+                downhill[point], steps[point] = WALL, 0
+            elif run < 0:
+                downhill[point], steps[point] = point, 0
+            else:
+                downhill[point], steps[point] = point + runs[run, 2], runs[run, 3]
+
+
+@njit(nogil=True, cache=True)
+def follow(downhill: np.ndarray, shifts: np.ndarray, minima: np.ndarray, basins: np.ndarray) -> None:
+    """Fill `basins`, and turn each step's shift into the sum over the whole way down."""
+    for point in range(len(basins)):
+        basins[point] = WALL if downhill[point] == WALL else UNKNOWN
+    for basin in range(len(minima)):
+        basins[minima[basin]] = basin
+    for start in range(len(basins)):
+        point, total = start, 0
+        while basins[point] == UNKNOWN:
+            total += shifts[point]
+            point = downhill[point]
+        basin = basins[point]
+        total += shifts[point]
+        point = start
+        while basins[point] == UNKNOWN:
+            basins[point] = basin
+            shifts[point], total = total, total - shifts[point]
+            point = downhill[point]
+
+
+@njit(nogil=True, cache=True)
+def scramble(a: int, b: int, shift: int) -> int:
+    """A hash of a link, from 0 to 2³¹."""
+    mixed = (a * 0x1E3779B97F4A7C15) ^ (b * 0x42B2AE3D27D4EB4F) ^ (shift * 0x165667B19E3779F9)
+    return (((mixed ^ (mixed >> 29)) * 0x3F58476D1CE4E5B9) >> 32) & 0x7FFFFFFF
+
+
+@njit(nogil=True, cache=True)
+def search_rows(
+    first_row: int,
+    stop_row: int,
+    values: np.ndarray,
+    basins: np.ndarray,
+    cells: np.ndarray,
+    shape: np.ndarray,
+    units: np.ndarray,
+    offsets: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    """Gather the lowest edges that start in these rows at the top of `table`, and return their number.
+
+    The table comes filled with WALL, and its length is a power of two. Returns -1 if it is too small.
+    """
+    runs = np.empty((2 * len(offsets), 5), np.int64)
+    mask, used = len(table) - 1, 0
+    for row in range(first_row, stop_row):
+        for run in range(_neighbour_runs(row, shape, units, offsets, runs)):
+            distance, crossing = runs[run, 2], runs[run, 3]
+            for here in range(runs[run, 0], runs[run, 0] + runs[run, 1]):
+                i, j = here, here + distance
+                a, b = basins[uint64(i)], basins[uint64(j)]
+                shift = crossing + cells[uint64(j)] - cells[uint64(i)]
+                if (a == b and shift == 0) or a == WALL or b == WALL:
+                    continue
+                if a > b or (a == b and shift < 0):
+                    i, j, a, b, shift = j, i, b, a, -shift
+                slot = scramble(a, b, shift) & mask
+                while table[slot, BASIN_A] != WALL and not (
+                    table[slot, BASIN_A] == a and table[slot, BASIN_B] == b and table[slot, SHIFT] == shift
+                ):
+                    slot = (slot + 1) & mask
+                if table[slot, BASIN_A] == WALL:
+                    used += 1
+                    if 3 * used > 2 * len(table):
+                        return -1
+                    table[slot, BASIN_A], table[slot, BASIN_B], table[slot, SHIFT] = a, b, shift
+                else:
+                    p, q = table[slot, POINT_A], table[slot, POINT_B]
+                    new, old = max(values[i], values[j]), max(values[p], values[q])
+                    if new > old or (new == old and (i > p or (i == p and j > q))):
+                        continue
+                table[slot, POINT_A], table[slot, POINT_B] = i, j
+    used = 0
+    for slot in range(len(table)):
+        if table[slot, BASIN_A] != WALL:
+            for column in range(5):
+                table[used, column] = table[slot, column]
+            used += 1
+    return used

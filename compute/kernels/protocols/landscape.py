@@ -1,0 +1,95 @@
+"""What a back end supplies for landscapes.
+
+Points are numbered in C order. Values are float64, and +inf is a wall. Arrays are flat, contiguous and on
+the back end, unless they are marked "host".
+
+A *shift* counts the periodic cells crossed along every axis, packed into one int32 by `shift_units`. The
+packing is linear, so shifts are added and negated as they are.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+Array = Any
+WALL = -1
+# The columns of a table of links: a point of basin A, its neighbour in basin B, and B's cell as seen from A.
+POINT_A, POINT_B, BASIN_A, BASIN_B, SHIFT = range(5)
+
+
+def shift_units(periodic: Any) -> np.ndarray:
+    """The packed shift of one cell along each axis, or 0 where the axis is not periodic."""
+    periodic = np.asarray(periodic, bool)
+    return np.where(periodic, 1 << _bits(periodic) * np.maximum(np.cumsum(periodic) - 1, 0), 0)
+
+
+def unpack_shifts(packed: Any, periodic: Any) -> np.ndarray:
+    """(..., D) cells crossed along each axis."""
+    rest, base = np.array(packed, np.int64), 1 << _bits(periodic)
+    cells = np.zeros((*rest.shape, len(periodic)), np.int64)
+    for axis in np.flatnonzero(periodic):
+        cells[..., axis] = (rest + base // 2) % base - base // 2
+        rest = (rest - cells[..., axis]) // base
+    return cells
+
+
+def _bits(periodic: Any) -> int:
+    return 30 // max(int(np.count_nonzero(periodic)), 1)
+
+
+class Stencil(NamedTuple):
+    """Which points of a grid are neighbours. All on the host."""
+
+    shape: np.ndarray  # (D,) int64
+    units: np.ndarray  # (D,) int64, from `shift_units`
+    offsets: np.ndarray  # (K,D) int64 of -1, 0 and 1; the second half mirrors the first
+    weights: np.ndarray  # (K,) float64: one over the length of each offset
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], periodic: Any, steps: np.ndarray | None = None) -> Stencil:
+        """Freudenthal's neighbours up to four dimensions; beyond that, the 2 D² nearest."""
+        count = len(shape)
+        if count <= 4:
+            half = [offset for offset in product((0, 1), repeat=count) if any(offset)]
+        else:
+            half = [o for o in product((-1, 0, 1), repeat=count) if o > (0,) * count and o.count(0) >= count - 2]
+        offsets = np.concatenate([half, np.negative(half)]).astype(np.int64)
+        lengths = np.linalg.norm(offsets if steps is None else offsets @ steps, axis=1)
+        return cls(np.array(shape, np.int64), shift_units(periodic).astype(np.int64), offsets, 1 / lengths)
+
+
+class LandscapeKernels(Protocol):
+    def count_visits(self, positions: Array, to_fractions: Array, wraps: np.ndarray, counts: Array) -> None:
+        """Add one to the point of `counts` (nx,ny,nz int64) that is nearest to each position.
+
+        `positions` is (F,A,3) float32. `to_fractions` is (F,4,3) float64: each frame's origin, then its
+        inverse cell. Point [i,j,k] lies at the fraction (i/nx, j/ny, k/nz). Where `wraps` (host, 3 bools) is
+        false, a position beyond the grid is left out, as is any that is not finite.
+        """
+        ...
+
+    def descend(self, values: Array, stencil: Stencil) -> tuple[Array, Array]:
+        """Each point's steepest neighbour downhill, and the shift of that step (both int32).
+
+        An equal neighbour of lower number is downhill too, and of equal slopes the first offset wins. A
+        minimum is its own neighbour, and a wall has WALL.
+        """
+        ...
+
+    def label(self, downhill: Array, steps: Array, minima: Array) -> tuple[Array, Array]:
+        """Each point's basin and the cell in which its descent ends (both int32). May overwrite `steps`.
+
+        A basin's number is the place of its minimum in `minima` (int32). A wall has WALL.
+        """
+        ...
+
+    def barriers(self, values: Array, basins: Array, cells: Array, stencil: Stencil) -> np.ndarray:
+        """A host (L,5) int32 table of links with the lowest edge for every pair of basins and shift.
+
+        An edge is as high as its higher end, and ties go to the lowest (POINT_A, POINT_B). Either
+        BASIN_A < BASIN_B, or they are equal and SHIFT > 0. Higher edges of the same pair may be there too.
+        """
+        ...

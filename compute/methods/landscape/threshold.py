@@ -1,0 +1,57 @@
+"""The values to suggest: a persistence in the first clear gap above the noise, and a ceiling for hard walls."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...model.grid import Grid
+from .hierarchy import Hierarchy
+
+MOST_MINIMA = 500  # a gap that leaves more is taken to lie within the noise
+CLEAR_GAP = 2.0  # the ratio of the persistences on its two sides
+NEGLIGIBLE = 0.02  # of the depth of the surface
+SAMPLING_NOISE = 1.0  # kT; a shallower well in a sampled density is no site
+
+
+def rise(values: np.ndarray, bottom: float, share: float) -> float:
+    """How far above `bottom` the lowest `share` of the surface reaches, walls and flat floors apart."""
+    sample = values.reshape(-1)
+    if len(sample) > 50_000:
+        sample = sample[np.random.default_rng(0).integers(len(sample), size=50_000)]
+    above = sample[np.isfinite(sample) & (sample > bottom)] - bottom
+    return float(np.quantile(above, share)) if len(above) else 1.0
+
+
+def suggest_ceiling(surface: Grid) -> float | None:
+    """Where a guest overlaps its host, energies run to millions and hold minima that mean nothing."""
+    if surface.dimensions < 3:
+        return None
+    bottom = float(surface.values.min())
+    pores = rise(surface.values, bottom, 0.02)
+    if rise(surface.values, bottom, 0.9) < 1000 * pores:
+        return None
+    return round(bottom + 20 * pores, -math.floor(math.log10(10 * pores)))
+
+
+def suggest(hierarchy: Hierarchy) -> float:
+    ladder = np.concatenate([[0.0], hierarchy.ladder])[-MOST_MINIMA:]
+    least = SAMPLING_NOISE if hierarchy.surface.samples is not None else 0.0
+    if ladder[-1] <= least:
+        return least
+    lower, upper = np.maximum(ladder[:-1], least), np.maximum(ladder[1:], least)
+    floor = NEGLIGIBLE * rise(hierarchy.values, hierarchy.energies[0], 0.25)
+    ratios = (upper + floor) / (lower + floor)
+    if not least and ladder[-1] < floor:
+        return round_between(ladder[-1], 2 * floor)
+    clear = np.flatnonzero(ratios >= CLEAR_GAP)
+    gap = clear[0] if len(clear) else np.argmax(ratios)
+    return round_between(float(lower[gap]), float(upper[gap]))
+
+
+def round_between(low: float, high: float) -> float:
+    """The number with the fewest digits that is near the middle of low <= x < high."""
+    middle = math.sqrt(low) * math.sqrt(high)
+    rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 17))
+    return next((number for number in rounded if low <= number < high), low)
