@@ -13,9 +13,9 @@ vec3 light(vec3 color, vec3 normal, vec3 ray, float open) {
     float facing = max(dot(normal, toward), 0.0);
     float key = max((dot(normal, KEY) + 0.15) / 1.15, 0.0);
     float direct = mix(open, 1.0, 0.2);
-    vec3 diffuse = vec3(0.66, 0.64, 0.60) * key * direct
+    vec3 diffuse = vec3(0.72, 0.70, 0.66) * key * direct
         + vec3(0.11, 0.12, 0.14) * max(dot(normal, FILL), 0.0) * open
-        + vec3(0.98, 1.0, 1.04) * (0.17 + 0.06 * normal.y + 0.19 * facing) * open;
+        + vec3(0.98, 1.0, 1.04) * (0.19 + 0.06 * normal.y + 0.22 * facing) * open;
 
     float lobe = max(dot(normal, normalize(KEY + toward)), 0.0);
     lobe *= lobe; lobe *= lobe; lobe *= lobe; lobe *= lobe;

@@ -11,7 +11,9 @@ void main() {
     vec3 face = cross(dFdx(v_eye.xyz), dFdy(v_eye.xyz));
     face = normalize(faceforward(face, ray_through(gl_FragCoord.xy), face));
 #ifdef SMOOTH
-    vec3 normal = dot(v_normal, v_normal) > 0.0 ? normalize(dot(v_normal, face) < 0.0 ? -v_normal : v_normal) : face;
+    // A face that its normals do not describe, such as the cut end of a tube, is shaded flat.
+    float agreement = dot(v_normal, face) / length(v_normal);
+    vec3 normal = abs(agreement) > 0.2 ? normalize(v_normal) * sign(agreement) : face;
 #else
     vec3 normal = face;
 #endif

@@ -3,6 +3,13 @@
 #include "attributes.glsl"
 
 in vec3 a_position;
+#if defined(INDEXED)
+in int a_index; // among all the spheres, where only the visible ones are drawn
+#elif defined(SPRITES)
+#define a_index gl_VertexID
+#else
+#define a_index gl_InstanceID
+#endif
 uniform vec2 u_pixels; // this pass draws the spheres whose width on screen is in this range
 
 flat out vec4 v_sphere;
@@ -22,12 +29,11 @@ void main() {
 
     v_sphere = vec4(centre, radius);
     v_paint = paint(a_color);
+    v_id = pick_id(a_index);
 #ifdef SPRITES
-    v_id = pick_id(gl_VertexID);
     gl_PointSize = shown ? max(high.x - low.x, high.y - low.y) + 0.01 : 1.0;
     gl_Position = shown ? place(0.5 * (low + high)) : NOWHERE;
 #else
-    v_id = pick_id(gl_InstanceID);
     gl_Position = shown ? place(mix(low, high, vec2(gl_VertexID & 1, gl_VertexID >> 1))) : NOWHERE;
 #endif
 }

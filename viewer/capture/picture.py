@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import struct
 import zlib
+from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,17 +48,32 @@ def render_picture(
 ) -> np.ndarray:
     """(H,W,4) uint8. `progress` hears of each tile of a large picture, and can cancel it."""
     check_size(size)
-    width, height = size
-    ratio = max(min(width / REFERENCE_SIZE[0], height / REFERENCE_SIZE[1]), 1.0)
-    pixels, done = np.empty((height, width, 4), dtype=np.uint8), 0
-    tiles = renderer.tiles(picture, camera, look, (width, height), pixel_ratio=ratio, transparent=transparent)
-    with closing(tiles):
+    pixels = np.empty((size[1], size[0], 4), dtype=np.uint8)
+    with closing(render_in_steps(renderer, picture, camera, look, pixels, transparent)) as steps:
+        for done in steps:
+            if progress is not None:
+                progress.update(done)
+    return pixels
+
+
+def render_in_steps(
+    renderer: Renderer,
+    picture: Picture,
+    camera: Camera,
+    look: Look,
+    pixels: np.ndarray,
+    transparent: bool = False,
+    side: int | None = None,
+) -> Generator[float]:
+    """Fill (H,W,4) `pixels` a tile at a time, yielding the share done. A window can draw between steps."""
+    height, width = pixels.shape[:2]
+    ratio, done = max(min(width / REFERENCE_SIZE[0], height / REFERENCE_SIZE[1]), 1.0), 0
+    how = {"pixel_ratio": ratio, "transparent": transparent, "side": side}
+    with closing(renderer.tiles(picture, camera, look, (width, height), **how)) as tiles:
         for left, top, tile in tiles:
             pixels[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
             done += tile.size
-            if progress is not None:
-                progress.update(done / pixels.size)
-    return pixels
+            yield done / pixels.size
 
 
 def save_picture(path: str | os.PathLike[str], pixels: np.ndarray, scene_json: str | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Shader programs, built from the files in `shaders` as they are first needed, and the one way to run them."""
+"""Shader programs, built from `shaders` as they are first needed, and the one way to run them."""
 
 import re
 from collections.abc import Iterable, Mapping

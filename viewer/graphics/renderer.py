@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import moderngl
@@ -66,9 +67,9 @@ class Renderer:
         pixel_ratio: float = 1.0,
         transparent: bool = False,
     ) -> moderngl.Texture:
-        """The picture, bottom row first and premultiplied by its alpha. The texture lasts until the next draw.
+        """The picture, bottom row first and premultiplied, in a texture that lasts until the next draw.
 
-        `size` is in pixels; `pixel_ratio` scales text and lines. `fast` gives up quality, for a moving camera.
+        `size` is in pixels; `pixel_ratio` scales text and lines. `fast` is for a moving camera.
         """
         size = max(int(size[0]), 1), max(int(size[1]), 1)
         with self._drawing():
@@ -88,35 +89,34 @@ class Renderer:
         transparent: bool = False,
         side: int | None = None,
     ) -> Generator[tuple[int, int, np.ndarray]]:
-        """A picture of any size at full quality, in pieces: left, top and pixels as from `read`."""
+        """A picture of any size at full quality, in pieces at most `side` wide: left, top and pixels.
+
+        Other pictures may be drawn between one piece and the next.
+        """
         with self._drawing():
             view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
             effort = self._effort(view, live=False)
-            side = side or self._largest // effort.samples
-            if max(size) <= side:
+            side = min(side or self._largest, self._largest // effort.samples)
+            if whole := max(size) <= side:
                 self._draw(picture, view, effort)
-                yield 0, 0, self.read()
-                return
-            occlusion = None
-            if effort.occlusion_samples:
-                small = view.scaled(min(min(OCCLUSION_SIDE, self._largest) / max(size), 1.0))
-                draw_opaque(self.device, small, items_of(self.device.store, picture))
-                occlusion = find_occlusion(self.device, small, 1, effort.occlusion_samples)
-            # Outlines and fog look at their neighbours, so tiles overlap.
-            rim = 4 * math.ceil(look.outlines * pixel_ratio / 4 + 1)
-            stride = [math.ceil(n / math.ceil(n / max(side - 2 * rim - 4, 4)) / 4) * 4 for n in size]
-            for bottom in range(0, size[1], stride[1]):
-                for left in range(0, size[0], stride[0]):
-                    padded = stride[0] + 2 * rim, stride[1] + 2 * rim
-                    tile = replace(view, corner=(left - rim, bottom - rim), size=padded)
+            occlusion = None if whole else self._whole_occlusion(picture, view, effort)
+        if whole:
+            yield 0, 0, self.read()
+            return
+        # Outlines and fog look at their neighbours, so tiles overlap.
+        rim = 4 * math.ceil(look.outlines * pixel_ratio / 4 + 1)
+        across, up = (math.ceil(n / math.ceil(n / max(side - 2 * rim - 4, 4)) / 4) * 4 for n in size)
+        try:
+            for bottom, left in product(range(0, size[1], up), range(0, size[0], across)):
+                tile = replace(view, corner=(left - rim, bottom - rim), size=(across + 2 * rim, up + 2 * rim))
+                with self._drawing():
                     self._draw(picture, tile, effort, occlusion)
-                    width, height = min(stride[0], size[0] - left), min(stride[1], size[1] - bottom)
-                    yield (
-                        left,
-                        size[1] - bottom - height,
-                        self.read()[-rim - height : -rim, rim : rim + width],
-                    )
-            self._last = None
+                width, height = min(across, size[0] - left), min(up, size[1] - bottom)
+                pixels, self._last = self.read()[-rim - height : -rim, rim : rim + width], None
+                yield left, size[1] - bottom - height, pixels
+        finally:
+            if occlusion is not None:
+                occlusion.texture.release()
 
     def read(self) -> np.ndarray:
         """The last picture as (H,W,4) uint8, top row first, with straight alpha."""
@@ -176,6 +176,17 @@ class Renderer:
             volume_step=step,
             volume_samples=160 if self.software else 600,
         )
+
+    def _whole_occlusion(self, picture: Picture, view: View, effort: _Effort) -> Occlusion | None:
+        """Occlusion for tiles to share, since it reaches far across their borders. The caller releases it."""
+        if not effort.occlusion_samples:
+            return None
+        small = view.scaled(min(min(OCCLUSION_SIDE, self._largest) / max(view.size), 1.0))
+        self._last = None
+        draw_opaque(self.device, small, items_of(self.device.store, picture))
+        found = find_occlusion(self.device, small, 1, effort.occlusion_samples)
+        copy = self.ctx.texture(found.texture.size, 2, found.texture.read(), dtype="f4")
+        return replace(found, texture=copy)
 
     def _draw(
         self, picture: Picture, view: View, effort: _Effort, occlusion: Occlusion | None = None

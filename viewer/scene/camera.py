@@ -86,7 +86,7 @@ class Camera:
         self.up = _vector(up if up is not None else (0, 1, 0) if abs(forward[2]) > 0.99 else (0, 0, 1))
 
     def reset(self, points: np.ndarray | None, aspect: float = 1.6) -> None:
-        """The first view of `points`: three-quarter, or face-on and orthographic where they lie in a plane."""
+        """The first view of `points`: three-quarter, or face-on and orthographic if they are flat."""
         self.look_along(THREE_QUARTER)
         if (found := _points(points)) is not None:
             sides = np.ptp(found, axis=0)

@@ -8,8 +8,8 @@ import numpy as np
 
 RGB = tuple[float, float, float]
 ColormapName = Literal[
-    "viridis", "plasma", "sunset", "inferno", "magma", "cividis", "coolwarm", "blue-red", "berlin", "twilight",
-    "grey",
+    "viridis", "plasma", "sunset", "inferno", "magma", "cividis", "coolwarm", "blue-red", "berlin",
+    "twilight", "grey",
 ]  # fmt: skip
 COLORMAPS: tuple[str, ...] = get_args(ColormapName)
 Colormap = str | tuple[RGB, ...]  # a name, or colours that each fill an equal band of the range
@@ -18,8 +18,8 @@ MISSING = (128, 128, 128)
 
 # Evenly spaced stops of the published maps, so that start-up need not import Matplotlib: viridis, plasma,
 # inferno and magma (van der Walt, Smith and Firing), cividis (Nuñez et al.), coolwarm (Moreland), blue-red
-# (Brewer's RdBu), berlin (Crameri) and twilight (Bechtold). Sunset is plasma without the ends that vanish
-# against a dark or a white background.
+# (Brewer's RdBu), berlin (Crameri) and twilight (Bechtold). Sunset rises evenly in Oklab lightness, between
+# ends that show against both a dark and a white background.
 _STOPS = {
     "viridis": (
         "440154 471063 481f70 472d7b 443983 404688 3b528b 365d8d 31688e 2c728e 287c8e 24868e 21918c "
@@ -30,8 +30,8 @@ _STOPS = {
         "d5536f de5f65 e66c5c ed7953 f3874a f89540 fca338 fdb42f fdc527 fbd524 f6e826 f0f921"
     ),
     "sunset": (
-        "41049d 5002a2 5e01a6 6c00a8 7a02a8 8606a6 920fa3 9e199d aa2395 b42e8d be3885 c6417d ce4b75 "
-        "d6556d de5f65 e56a5d eb7556 f0804e f58b47 f9973f fca338 fdb130 febe2a fccd25 f9dc24"
+        "3168d2 4e67d7 6466da 7765da 8964d9 9a64d5 a964d1 b864ca c665c2 d367b9 de69af e96ca5 f26f99 "
+        "fa748e ff7a81 ff8175 ff8969 ff925c ff9b51 ffa546 ffb03e ffba3b fdc53d f5d044 ecdb51"
     ),
     "inferno": (
         "000004 050417 110a30 210c4a 320a5e 450a69 57106e 67166e 781c6d 8a226a 9a2865 ab2f5e bc3754 "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ...compute.settings import setting
+from ...compute.settings import Settings, setting
 from .colors import RGB
 
 _BACKGROUNDS: dict[str, RGB] = {
@@ -14,8 +14,8 @@ _BACKGROUNDS: dict[str, RGB] = {
 }
 
 
-@dataclass(frozen=True)
-class Look:
+@dataclass(frozen=True, kw_only=True)
+class Look(Settings):
     """Settings of the picture as a whole."""
 
     background: Literal["dark", "light", "white", "black"] = setting(
@@ -38,7 +38,13 @@ class Look:
     clip: Literal["off", "view", "x", "y", "z", "-x", "-y", "-z"] = setting(
         "off", "Cut the scene open with a plane, from the viewer's side or from one side of an axis"
     )
-    clip_depth: float = setting(0.5, "Share of the scene that the plane cuts away", low=0.0, high=1.0)
+    clip_depth: float = setting(
+        0.5,
+        "Share of the scene that the plane cuts away",
+        low=0.0,
+        high=1.0,
+        when=lambda look: look.clip != "off",
+    )
     axes: bool = setting(True, "Show the directions of x, y and z")
     color_bar: bool = setting(True, "Show colour bars and legends")
     scale_bar: bool = setting(

@@ -1,21 +1,45 @@
+from dataclasses import replace
+from typing import Any
+
 import moderngl
 import numpy as np
 
-from ...scene.primitives import Spheres
+from ...scene.primitives import Mapped, Spheres
+from ..culling import visible
+from ..programs import Stream
 from ..view import outline_of
-from .call import Call
+from .call import Call, expect, is_single
 
 FEW = 2000  # below this, a second shader costs more than sprites save
 ANY_SIZE = 1e30
 
 
 def draw_spheres(call: Call, spheres: Spheres) -> None:
+    count, widest = len(spheres.positions), _widest(call, spheres)
+    expect(spheres.positions, count, 3)
+    if isinstance(spheres.radius, np.ndarray):
+        expect(spheres.radius, count, 1)
+    cull = call.device.software and "TRANSLUCENT" not in call.defines
+    kept = visible(spheres, call.view, call.shifts, call.inputs["u_clip"]) if cull else None
+    if kept is None:
+        _draw(call, spheres, widest)
+        return
+    for shift, indices in zip(call.shifts, kept, strict=True):
+        if len(indices):
+            numbers = {"a_index": Stream(call.device.store.buffer(indices, np.int32), "1i4", 4)}
+            copy = replace(
+                call, shifts=shift[None], inputs=call.inputs | numbers, defines=call.defines | {"INDEXED"}
+            )
+            _draw(copy, _subset(spheres, indices), widest)
+
+
+def _draw(call: Call, spheres: Spheres, widest: float) -> None:
     count = len(spheres.positions)
     call.inputs["a_position"] = call.stream(spheres.positions, count, 3)
     call.set_radius(spheres.radius, count, spheres.scale)
     call.set_color(spheres.color, count)
     limit = call.device.largest_sprite if count > FEW else 0.0
-    large = count <= FEW or _widest(call, spheres) >= limit
+    large = count <= FEW or widest >= limit
     if large:
         call.inputs["u_pixels"] = limit, ANY_SIZE
         call.draw_quads("spheres.vert", "spheres.frag", count)
@@ -23,6 +47,18 @@ def draw_spheres(call: Call, spheres: Spheres) -> None:
         call.inputs["u_pixels"] = 0.0, limit if large else ANY_SIZE
         call.defines.add("SPRITES")
         call.draw("spheres.vert", "spheres.frag", moderngl.POINTS, count)
+
+
+def _subset(spheres: Spheres, indices: np.ndarray) -> Spheres:
+    def take(values: Any) -> Any:
+        return values.take(indices, axis=0) if isinstance(values, np.ndarray) else values
+
+    color = spheres.color
+    if isinstance(color, Mapped):
+        color = replace(color, values=take(color.values))
+    elif not is_single(color):
+        color = take(color)
+    return replace(spheres, positions=take(spheres.positions), radius=take(spheres.radius), color=color)
 
 
 def _widest(call: Call, spheres: Spheres) -> float:

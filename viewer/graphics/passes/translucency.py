@@ -1,7 +1,8 @@
 """Translucent surfaces in the right order, whatever order they are drawn in.
 
-The nearest few are peeled off one by one, which is exact. All behind those are averaged by weight (McGuire and
-Bavoil, Weighted Blended Order-Independent Transparency), which keeps their opacity and blurs only their order.
+The nearest few are peeled off one by one, which is exact. All behind those are averaged by weight, which
+keeps their opacity and blurs only their order (McGuire and Bavoil, Weighted Blended Order-Independent
+Transparency).
 """
 
 import moderngl

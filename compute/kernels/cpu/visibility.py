@@ -1,0 +1,211 @@
+"""Which of very many spheres can be seen at all. A software renderer then draws only those.
+
+A depth buffer is filled with bounds that no visible surface lies behind, and a sphere is dropped if it is behind
+the bound at every pixel it could touch. So the picture does not change. Threads share the buffer without locks:
+a lost write leaves a looser bound, which is still a true one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+CHUNK = 1024  # spheres projected at a time, in a loop that vectorises
+BLOCK = 4  # pixels along a side of a cell of the coarse buffer
+FAR = np.float32(3e38)
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+_FAST: dict[str, Any] = {
+    "nogil": True,
+    "cache": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp"},
+}
+f32 = np.float32
+
+
+def visible_spheres(
+    positions: np.ndarray,
+    radii: np.ndarray,
+    cameras: np.ndarray,
+    size: tuple[int, int],
+    parts: int = 1,
+    mapper: Mapper = map,
+) -> list[np.ndarray]:
+    """For each periodic copy, the sorted indices of the spheres that may show in a picture of this size.
+
+    `positions` is (N,3) and `radii` (N,) or (1,), both float32. `cameras` has a row from `camera_row` per copy.
+    """
+    positions, radii = positions.reshape(-1).view(), radii.view()
+    positions.flags.writeable = radii.flags.writeable = False  # one signature, whichever they were
+    count = len(positions) // 3
+    depths = np.full((size[1], size[0]), FAR)
+    spans = [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+    work = [(camera, *span) for camera in cameras for span in spans]
+    list(mapper(lambda job: _first_guess(positions, radii, *job, depths), work))
+    coarse = _furthest_nearby(depths)
+    found = list(mapper(lambda job: (job[0], _survivors(positions, radii, *job, depths, coarse)), work))
+    kept = list(mapper(lambda job: _confirmed(positions, radii, *job, depths), found))
+    return [np.concatenate(kept[first : first + parts]) for first in range(0, len(kept), parts)]
+
+
+def camera_row(
+    to_eye: np.ndarray,
+    clip: np.ndarray,
+    lens: tuple[float, ...],
+    perspective: bool,
+    near: float,
+    scale: float,
+) -> np.ndarray:
+    """The numbers of shaders/camera.glsl and spheres.vert, which `_project` must keep in step with."""
+    return np.concatenate([to_eye[:3].ravel(), clip, lens, [perspective, near, scale]]).astype(np.float32)
+
+
+@njit(**_FAST)
+def _project(positions: np.ndarray, radii: np.ndarray, c: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Rows of `out`: pixel x and y; the radius surely covered and the depth that it is surely in front of;
+    the radius possibly touched (negative if not drawn) and the nearest depth."""
+    m0, m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11 = c[0:12]
+    clip_x, clip_y, clip_z, clip_w, left, bottom, pixel, perspective, near, scale = c[12:22]
+    flat = f32(1) - perspective
+    for i in range(count):
+        px, py, pz = positions[3 * i], positions[3 * i + 1], positions[3 * i + 2]
+        x = m0 * px + m1 * py + m2 * pz + m3
+        y = m4 * px + m5 * py + m6 * pz + m7
+        z = m8 * px + m9 * py + m10 * pz + m11
+        divisor = flat + perspective * z
+        given = radii[i] * scale
+        radius = max(given, f32(0.71) * pixel * divisor)
+        u, v = x / divisor, y / divisor
+        stretch = np.sqrt(f32(1) + perspective * (u * u + v * v))
+        outer = radius * stretch / (pixel * (flat + perspective * max(z - radius, f32(0.25) * near)))
+        side = clip_x * x + clip_y * y + clip_z * z + clip_w
+        slack = f32(1e-3) * radius  # for a sphere that rounding puts on the other side of a plane
+        drawn = (given > 0) & (z > near - slack) & (side >= -slack) & (abs(u) + abs(v) + abs(z) < f32(1e18))
+        solid = drawn & (z - radius > near) & (side > slack)
+        out[i] = (u - left) / pixel
+        out[CHUNK + i] = (v - bottom) / pixel
+        out[2 * CHUNK + i] = radius / (pixel * divisor) - f32(0.02) if solid else f32(0)
+        out[3 * CHUNK + i] = z
+        out[4 * CHUNK + i] = outer + f32(0.02) if drawn else f32(-1)
+        out[5 * CHUNK + i] = z - radius
+
+
+@njit(**_FAST)
+def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
+    """Lower the bounds under one projected sphere, and say whether it may show."""
+    x, y, inner, z = out[i], out[CHUNK + i], out[2 * CHUNK + i], out[3 * CHUNK + i]
+    outer, front = out[4 * CHUNK + i], out[5 * CHUNK + i]
+    height, width = f32(depths.shape[0]), f32(depths.shape[1])
+    left, right = int(max(x - outer + f32(0.5), f32(0))), int(min(x + outer + f32(0.5), width))
+    bottom, top = int(max(y - outer + f32(0.5), f32(0))), int(min(y + outer + f32(0.5), height))
+    shows = False
+    for row in range(bottom, top):
+        up = f32(row) + f32(0.5) - y
+        for column in range(left, right):
+            across = f32(column) + f32(0.5) - x
+            square, bound = across * across + up * up, depths[np.uint32(row), np.uint32(column)]
+            shows |= (square <= outer * outer) & (front <= bound)
+            depths[np.uint32(row), np.uint32(column)] = min(bound, z if square < inner * inner else FAR)
+    return shows
+
+
+@njit(**_FAST)
+def _chunk(
+    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, out: np.ndarray
+) -> int:
+    count = min(last - first, CHUNK)
+    for i in range(count):
+        out[6 * CHUNK + i] = radii[0 if len(radii) == 1 else first + i]
+    _project(positions[3 * first :], out[6 * CHUNK :], c, count, out)
+    return count
+
+
+@njit(**_FAST)
+def _first_guess(
+    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, depths: np.ndarray
+) -> None:
+    """Enter the spheres that are nearest so far at their centre, which is few of them."""
+    out = np.empty(7 * CHUNK, np.float32)
+    chunks, (height, width) = (last - first + CHUNK - 1) // CHUNK, depths.shape
+    for turn in range(chunks):
+        # In a scattered order: files often run from the back to the front, where every sphere would be nearest.
+        for i in range(_chunk(positions, radii, c, first + turn * 1_000_003 % chunks * CHUNK, last, out)):
+            x, y = out[i], out[CHUNK + i]
+            inside = (out[2 * CHUNK + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)
+            if inside and out[3 * CHUNK + i] < depths[np.uint32(y), np.uint32(x)]:
+                _touch(out, i, depths)
+
+
+@njit(**_FAST)
+def _furthest_nearby(depths: np.ndarray) -> np.ndarray:
+    """For each corner of the blocks, the furthest bound in the four blocks that meet there."""
+    height, width = depths.shape
+    coarse = np.full((height // BLOCK + 2, width // BLOCK + 2), -FAR)
+    for block in range((height + BLOCK - 1) // BLOCK):
+        strip = depths[block * BLOCK].copy()
+        for row in range(block * BLOCK + 1, min(block * BLOCK + BLOCK, height)):
+            for column in range(width):
+                strip[column] = max(strip[column], depths[row, column])
+        for corner in range(coarse.shape[1]):
+            most = -FAR
+            for column in range(max((corner - 1) * BLOCK, 0), min((corner + 1) * BLOCK, width)):
+                most = max(most, strip[column])
+            coarse[block, corner] = max(coarse[block, corner], most)
+            coarse[block + 1, corner] = most
+    return coarse
+
+
+@njit(**_FAST)
+def _survivors(
+    positions: np.ndarray,
+    radii: np.ndarray,
+    c: np.ndarray,
+    first: int,
+    last: int,
+    depths: np.ndarray,
+    coarse: np.ndarray,
+) -> np.ndarray:
+    out, kept, count = np.empty(7 * CHUNK, np.float32), np.empty(last - first, np.int32), 0
+    height, width = f32(depths.shape[0]), f32(depths.shape[1])
+    for start in range(first, last, CHUNK):
+        for i in range(_chunk(positions, radii, c, start, last, out)):
+            x, y, outer, front = out[i], out[CHUNK + i], out[4 * CHUNK + i], out[5 * CHUNK + i]
+            if not (
+                (outer > 0) & (x + outer > 0) & (y + outer > 0) & (x - outer < width) & (y - outer < height)
+            ):
+                continue
+            # Every second corner, from the one beside the first block touched, covers all that are touched.
+            left, right = (
+                int(max(x - outer, f32(0))) // BLOCK + 1,
+                int(min(x + outer, width - 1)) // BLOCK + 1,
+            )
+            row, top = int(max(y - outer, f32(0))) // BLOCK + 1, int(min(y + outer, height - 1)) // BLOCK + 1
+            hidden = True
+            while hidden and row <= top:
+                column = left
+                while hidden and column <= right:
+                    hidden = front > coarse[np.uint32(row), np.uint32(column)]
+                    column += 2
+                row += 2
+            if not hidden and _touch(out, i, depths):
+                kept[count] = start + i
+                count += 1
+    return kept[:count]
+
+
+@njit(**_FAST)
+def _confirmed(
+    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, candidates: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
+    """Those that still may show, now that every sphere has been entered."""
+    out, count = np.empty(7 * CHUNK, np.float32), 0
+    for index in candidates:
+        _chunk(positions, radii, c, np.int64(index), np.int64(index) + 1, out)
+        if _touch(out, 0, depths):
+            candidates[count] = index
+            count += 1
+    return candidates[:count]

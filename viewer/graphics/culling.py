@@ -1,0 +1,57 @@
+"""Spares a software renderer the spheres that cannot be seen. A graphics card is quicker drawing them all."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from types import ModuleType
+
+import numpy as np
+
+from ...compute.kernels.threads import thread_count
+from ..scene.primitives import Mapped, Spheres
+from .view import View
+
+WORTH_CULLING = 60_000  # spheres, over all periodic copies
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """Not the kernels' pool, where a picture would wait behind background jobs."""
+    return ThreadPoolExecutor(thread_count(), "culling")
+
+
+@cache
+def kernel() -> Future[ModuleType]:
+    """The kernel, once it has compiled. Until then every sphere is drawn, so nothing waits for it."""
+
+    def load() -> ModuleType:
+        from ...compute.kernels.cpu import visibility
+
+        camera = visibility.camera_row(np.eye(4), np.ones(4), (0, 0, 1), False, 0, 1)
+        visibility.visible_spheres(np.zeros((1, 3), np.float32), np.ones(1, np.float32), camera[None], (1, 1))
+        return visibility
+
+    return _pool().submit(load)
+
+
+def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[np.ndarray] | None:
+    """Per periodic copy, the indices of the opaque spheres worth drawing. None means draw them all."""
+    color = spheres.color.values if isinstance(spheres.color, Mapped) else spheres.color
+    on_host = all(
+        isinstance(part, np.ndarray | tuple | float | int)
+        for part in (spheres.positions, spheres.radius, color)
+    )
+    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host or not kernel().done():
+        return None
+    module, perspective = kernel().result(), not view.camera.orthographic
+    cameras = [
+        module.camera_row(
+            view.matrix(shift), clip, view.lens, perspective, view.depth_range[0], spheres.scale
+        )
+        for shift in shifts
+    ]
+    positions, radii = (
+        np.ascontiguousarray(part, np.float32) for part in (spheres.positions, spheres.radius)
+    )
+    return module.visible_spheres(
+        positions, radii.reshape(-1), cameras, view.size, thread_count(), _pool().map
+    )

@@ -1,0 +1,85 @@
+"""Helices and strands of one frame.
+
+They come from the backbone's hydrogen bonds (Kabsch and Sander, Dictionary of Protein Secondary Structure), or
+where a model has only Cα atoms, from the distances between those (after Labesse et al., P-SEA).
+"""
+
+import numpy as np
+
+COIL, HELIX, STRAND = 0, 1, 2
+BOND_ENERGY = -0.5  # kcal/mol
+COULOMB = 0.084 * 332  # the partial charges of C=O and N-H, in kcal Å/mol
+FURTHEST_BOND = 5.2  # Å from O to N
+
+
+def from_hydrogen_bonds(peptide: np.ndarray, pieces: np.ndarray, donors: np.ndarray) -> np.ndarray:
+    """`peptide` is (R,3,3): N, C and O. Residues with the same number in `pieces` are in one unbroken chain."""
+    count = len(peptide)
+    acceptor, donor = _hydrogen_bonds(peptide, pieces, donors)
+    stride = count + 4
+    known = acceptor * stride + donor
+
+    def bond(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.isin(first * stride + second, known)
+
+    kinds = np.full(count, COIL)
+    inner = np.zeros(count + 1, dtype=bool)  # has both neighbours; the spare entry answers for -1 and count
+    inner[1 : count - 1] = pieces[:-2] == pieces[2:]
+    # Every bridge has a hydrogen bond between its two residues or their neighbours.
+    i = np.concatenate([acceptor, acceptor + 1, acceptor + 1, donor - 1])
+    j = np.concatenate([donor, donor - 1, donor, acceptor])
+    possible = inner[i] & inner[j] & (abs(i - j) > 2)
+    i, j = i[possible], j[possible]
+    parallel = (bond(i - 1, j) & bond(j, i + 1)) | (bond(j - 1, i) & bond(i, j + 1))
+    antiparallel = (bond(i, j) & bond(j, i)) | (bond(i - 1, j + 1) & bond(j - 1, i + 1))
+    kinds[np.concatenate([i, j])[np.tile(parallel | antiparallel, 2)]] = STRAND
+    bulges = (kinds[:-2] == STRAND) & (kinds[2:] == STRAND) & inner[1 : count - 1]
+    kinds[1:-1][bulges] = STRAND
+    kinds = _without_short(kinds, STRAND, 2)
+    for pitch in (4, 3, 5):
+        turns = np.zeros(count, dtype=bool)
+        turns[acceptor[(donor - acceptor == pitch) & (pieces[donor] == pieces[acceptor])]] = True
+        spans = np.flatnonzero(turns[:-1] & turns[1:])[:, None] + 1 + np.arange(pitch)
+        kinds[spans if pitch == 4 else spans[(kinds[spans] != STRAND).all(axis=1)]] = HELIX
+    return kinds
+
+
+def from_trace(trace: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    kinds = np.full(len(trace), COIL)
+    first = np.flatnonzero(pieces[:-4] == pieces[4:])
+    reach = np.stack([np.linalg.norm(trace[first + k] - trace[first], axis=1) for k in (2, 3, 4)], axis=1)
+    strand = (abs(reach - (6.7, 9.9, 12.8)) < (0.6, 0.9, 1.3)).all(axis=1)
+    helix = (abs(reach - (5.5, 5.3, 6.3)) < (0.5, 0.7, 0.8)).all(axis=1)
+    kinds[first[strand, None] + np.arange(1, 4)] = STRAND
+    kinds[first[helix, None] + np.arange(1, 4)] = HELIX
+    return _without_short(_without_short(kinds, STRAND, 3), HELIX, 4)
+
+
+def _hydrogen_bonds(
+    peptide: np.ndarray, pieces: np.ndarray, donors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.spatial import KDTree
+
+    nitrogen, carbon, oxygen = peptide.transpose(1, 0, 2)
+    whole = np.flatnonzero(np.isfinite(peptide).all(axis=(1, 2)))
+    near = KDTree(oxygen[whole]).sparse_distance_matrix(
+        KDTree(nitrogen[whole]), FURTHEST_BOND, output_type="ndarray"
+    )
+    acceptor, donor = whole[near["i"]], whole[near["j"]]
+    usable = donors[donor] & (donor > 0) & (pieces[donor] == pieces[donor - 1]) & (abs(donor - acceptor) > 1)
+    acceptor, donor = acceptor[usable], donor[usable]
+
+    def inverse(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return 1 / np.maximum(np.linalg.norm(first - second, axis=1), 0.5)
+
+    # The hydrogen lies 1 Å from N, opposite the oxygen of the same peptide bond.
+    before = carbon[donor - 1], oxygen[donor - 1]
+    n, c, o = nitrogen[donor], carbon[acceptor], oxygen[acceptor]
+    h = n + (before[0] - before[1]) * inverse(*before)[:, None]
+    bonded = COULOMB * (inverse(o, n) + inverse(c, h) - inverse(o, h) - inverse(c, n)) < BOND_ENERGY
+    return acceptor[bonded], donor[bonded]
+
+
+def _without_short(kinds: np.ndarray, kind: int, least: int) -> np.ndarray:
+    runs = np.cumsum(kinds != np.roll(kinds, 1))
+    return np.where((kinds == kind) & (np.bincount(runs)[runs] < least), COIL, kinds)
