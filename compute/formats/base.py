@@ -1,0 +1,72 @@
+"""What the readers of files share."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import Atoms, Block, Source
+from ..model.cell import vectors_from_parameters
+
+_MAX_NAMED_FRAMES = 5
+
+
+class FileSource(Source):
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+        self._bad_frames: set[int] = set()
+
+    @property
+    def opening_atoms(self) -> Atoms:
+        """The atoms of the first frame, at once."""
+        return self.atoms
+
+    def name_bad_frames(self, block: Block) -> Block:
+        """Warn of frames with NaN or infinite numbers. Such an atom becomes all NaN, and such a cell zero."""
+        if block.cells is not None and not np.isfinite(block.cells).all():
+            bad = ~np.isfinite(block.cells).all(axis=(1, 2))
+            block.cells[bad] = 0.0
+            self._name(block.frames, bad, "a cell that is not finite (NaN), so none is used there")
+        with np.errstate(all="ignore"):
+            if np.isfinite(block.positions.sum()):
+                return block
+        missing = ~np.isfinite(block.positions).all(axis=2)
+        block.positions[missing] = np.nan
+        self._name(
+            block.frames, missing.any(axis=1), "NaN or infinite coordinates; the run may have blown up"
+        )
+        return block
+
+    def cannot_follow(self, place: str, frame: int, count: int) -> InputError:
+        return InputError(
+            f"{place}: this frame has {count:,} atoms and the first has {len(self.atoms):,}. The number of atoms "
+            f"changes and there are no ids to follow them by. Use --frames :{frame}, or split the file."
+        )
+
+    def warn_of_changing_types(self) -> None:
+        self.warn(
+            f"{self.path}: atoms change type between frames. Each frame is shown with its own types; "
+            "methods and selections use those of the first frame."
+        )
+
+    def _name(self, frames: range, bad: np.ndarray, what: str) -> None:
+        for row in np.flatnonzero(bad)[: _MAX_NAMED_FRAMES + 1]:
+            self._bad_frames.add(frames[row])
+            if len(self._bad_frames) > _MAX_NAMED_FRAMES:
+                self.warn(f"{self.path}: further frames hold NaN too. Leave them out with --frames.")
+                return
+            self.warn(f"{self.path}: frame {frames[row]} has {what}.")
+
+
+def cells_from_parameters(parameters: np.ndarray) -> np.ndarray:
+    """(F, 3, 3) from (F, 6) lengths and angles. Zero lengths, which stand for no cell, give zeros."""
+    if len(parameters) > 1 and (parameters == parameters[0]).all():
+        return np.repeat(cells_from_parameters(parameters[:1]), len(parameters), axis=0)
+    cells = vectors_from_parameters(parameters)
+    cells[(parameters[:, :3] == 0).all(axis=1)] = 0.0
+    return cells
+
+
+def cut_off(path: Path, whole: int) -> str:
+    return f"{path}: the file is cut off in frame {whole}, which is left out. The frames before it are whole."

@@ -1,0 +1,1 @@
+"""Binary trajectories, read many frames at a time. They hold no names: a topology supplies those."""

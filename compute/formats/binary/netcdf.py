@@ -1,0 +1,104 @@
+"""AMBER NetCDF trajectories and restarts."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ..access import ByteFile
+from ..base import cells_from_parameters, cut_off
+from ..limits import check_atom_count
+from .netcdf_header import read_header
+from .source import BinarySource, Records, Target, even_extents
+
+_PROPERTIES = {"velocity": "velocities", "force": "forces"}
+_UNITS = {
+    "nanometer": 10.0,
+    "femtosecond": 1e-3,
+    "kilocalorie/mole/angstrom": 4.184,
+    "angstrom/femtosecond": 1e3,
+}
+
+
+class NetcdfSource(BinarySource):
+    format = "netcdf"
+
+    def __init__(self, file: ByteFile) -> None:
+        self._declared, variables = read_header(file)
+        coordinates = variables.get("coordinates")
+        if coordinates is None or coordinates.shape[1:] != (3,) or coordinates.dtype[1] != "f":
+            raise InputError(
+                f"{file.path}: no coordinates (frame, atom, 3) in this NetCDF file, as AMBER writes them."
+            )
+        check_atom_count(coordinates.shape[0], file.path)
+        super().__init__(file, coordinates.shape[0])
+        self._is_restart = not coordinates.per_frame
+        stored = {name: v for name, v in variables.items() if v.per_frame == coordinates.per_frame}
+        self._first = min(v.begin for v in stored.values())
+        self._size = sum(v.size + 3 & ~3 for v in stored.values())
+        extent = max(v.begin + v.size for v in stored.values()) - self._first
+        if self._is_restart:
+            self._size = extent
+        if extent > self._size or self._first + self._size > 1 << 60:
+            raise self.damaged(0)
+        self._variables = {name: v for name, v in stored.items() if v.dtype != "S1"}
+        self.require(self._first + self._size)
+        self.properties = tuple(
+            name for name, key in _PROPERTIES.items() if self._has(key, *coordinates.shape)
+        )
+        cells = self.read(range(1)).cells
+        if cells is not None:  # a length of zero marks an open axis
+            self.periodic = tuple(cells[0].any(axis=1).tolist())
+
+    def _has(self, name: str, *shape: int) -> bool:
+        return name in self._variables and self._variables[name].shape == shape
+
+    def _factor(self, name: str) -> float:
+        attributes = self._variables[name].attributes
+        scale = attributes.get("scale_factor")
+        unit = _UNITS.get(str(attributes.get("units")).lower().removesuffix("s"), 1.0)
+        return unit * (float(scale[0]) if isinstance(scale, np.ndarray) and len(scale) else 1.0)
+
+    @cached_property
+    def _count(self) -> int:
+        if self._is_restart:
+            return 1
+        count, rest = divmod(self.file.size() - self._first, self._size)
+        self.warnings += self.file.warnings
+        if rest or count < self._declared < 0xFFFFFFFF:
+            self.warn(cut_off(self.path, count))
+        return min(count, self._declared or count)
+
+    @property
+    def frame_count(self) -> int:
+        return self._count
+
+    def extents(self, frames: range) -> tuple[np.ndarray, np.ndarray]:
+        return even_extents(frames, self._first, self._size, lambda: self._count)
+
+    def _series(self, name: str, frames: range) -> np.ndarray:
+        variable = self._variables[name]
+        return self.scalars(frames, variable.begin - self._first, variable.dtype) * self._factor(name)
+
+    def time(self, number: int) -> float | None:
+        time = float(self._series("time", range(number, number + 1))[0]) if self._has("time") else np.nan
+        return time if abs(time) < 1e30 else None  # NetCDF fills what was never written with 9.97e36
+
+    def series(self) -> dict[str, np.ndarray]:
+        return {name: self._series(name, range(self._count)) for name in self._variables if self._has(name)}
+
+    def decode(self, records: Records, target: Target) -> None:
+        def values(name: str, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+            variable, factor = self._variables[name], self._factor(name)
+            stored = records.field(variable.begin - self._first, variable.dtype, *variable.shape)[:, chosen]
+            return stored if factor == 1.0 else stored * factor
+
+        target.positions[:] = values("coordinates", target.chosen)
+        if self._has("cell_lengths", 3) and self._has("cell_angles", 3):
+            parameters = np.hstack((values("cell_lengths"), values("cell_angles"))).astype(np.float64)
+            parameters[:, 3:][parameters[:, 3:] == 0] = 90.0
+            target.cells[:] = cells_from_parameters(np.where(np.abs(parameters) > 1e30, 0.0, parameters))
+        if self._has("cell_origin", 3):
+            target.origins[:] = values("cell_origin")
+        for name, into in target.properties.items():
+            into[:] = values(_PROPERTIES[name], target.chosen)

@@ -1,0 +1,80 @@
+"""Cells that MDAnalysis reduces to lengths and angles, losing how they are turned and where they begin."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...model import Cell
+from ..base import cells_from_parameters
+from ..text.plain import numbers
+
+CellReader = Callable[[Any, int], Cell | None]
+
+
+def _centred(vectors: np.ndarray, periodic: tuple[bool, ...] = (True, True, True)) -> Cell:
+    return Cell(vectors, -vectors.sum(axis=0) / 2, np.array(periodic))
+
+
+def _lines(name: str, count: int) -> list[bytes]:
+    with open(name, "rb") as file:
+        return [file.readline(4096) for _ in range(count)]
+
+
+def _config(reader: Any, frame: int) -> Cell | None:
+    _, keys, *lines = _lines(reader.filename, 5)
+    if (boundary := int(keys.split()[1])) == 0:
+        return None
+    return _centred(np.array([numbers(line)[:3] for line in lines]), (True, True, boundary != 6))
+
+
+def _gsd(reader: Any, frame: int) -> Cell | None:
+    configuration = reader._file[frame].configuration
+    x, y, z, xy, xz, yz = configuration.box
+    vectors = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z or 1.0]], dtype=np.float64)
+    return _centred(vectors, (True, True, configuration.dimensions == 3))
+
+
+def _lammps_data(reader: Any, frame: int) -> Cell | None:
+    header = b"".join(_lines(reader.filename, 60))
+    lows = [re.search(rb"(\S+)\s+\S+\s+%blo %bhi" % (axis, axis), header) for axis in (b"x", b"y", b"z")]
+    cell = from_dimensions(reader, frame)
+    return cell and Cell(cell.vectors, np.array([float(low[1]) if low else 0.0 for low in lows]))
+
+
+def _fhi_aims(reader: Any, frame: int) -> Cell | None:
+    with open(reader.filename, "rb") as file:
+        vectors = [
+            numbers(line.split(None, 1)[1].partition(b"#")[0])
+            for line in file
+            if line.split()[:1] == [b"lattice_vector"]
+        ]
+    return Cell(np.array(vectors)) if len(vectors) == 3 else None
+
+
+def _amber_restart(reader: Any, frame: int) -> Cell | None:
+    with open(reader.filename, "rb") as file:
+        lines = file.read().rstrip().split(b"\n")[2:]
+    rows = (reader.n_atoms + 1) // 2
+    box = numbers(lines[-1]) if rows > 1 and len(lines) in (rows + 1, 2 * rows + 1) else []
+    return Cell.from_parameters(box) if len(box) in (3, 6) else None
+
+
+def from_dimensions(reader: Any, frame: int) -> Cell | None:
+    dimensions = reader.ts.dimensions
+    return None if dimensions is None else Cell(cells_from_parameters(dimensions[None].astype(np.float64))[0])
+
+
+_BY_READER: dict[str, CellReader] = {
+    "ConfigReader": _config,
+    "GSDReader": _gsd,
+    "DATAReader": _lammps_data,
+    "FHIAIMSReader": _fhi_aims,
+    "INPReader": _amber_restart,
+}
+
+
+def cell_reader(reader: Any) -> CellReader | None:
+    """What gives the true cell of the frame that this reader is on, where its dimensions do not."""
+    return _BY_READER.get(type(reader).__name__)

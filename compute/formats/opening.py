@@ -1,0 +1,147 @@
+"""From a list of file names to a Source."""
+
+import glob
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from itertools import groupby
+from pathlib import Path
+
+from ..errors import InputError
+from ..model import Atoms, Source
+from .access import open_bytes
+from .catalogue import ASE_PREFIX, Format, format_named
+from .detect import detect
+from .joined import Chain, Renamed, first_atoms, with_topology
+from .species import check_types, with_types
+
+_TEXT_READERS = {
+    "lammps-dump": (".text.lammps", "DumpSource"),
+    "xdatcar": (".text.xdatcar", "VaspSource"),
+    "gro": (".text.gro", "GroSource"),
+    "history": (".text.dlpoly", "HistorySource"),
+    "xyz": (".text.xyz", "XyzSource"),
+}
+_BINARY_READERS = {
+    "dcd": (".binary.dcd", "DcdSource"),
+    "xtc": (".binary.gromacs", "XtcSource"),
+    "trr": (".binary.gromacs", "TrrSource"),
+    "netcdf": (".binary.netcdf", "NetcdfSource"),
+}
+
+File = tuple[Path, Format]
+
+
+def open_files(given: Sequence[Path], format: str | None, types: Mapping[str, str] | None) -> Source:
+    if not given:
+        raise InputError("Nothing to open. Give a file name.")
+    files = _identify(_in_order([match for path in given for match in _expand(Path(path))]), format)
+    topology_file = _take_topology(files)
+    for path, kind in files:
+        if not kind.has_frames:
+            raise InputError(
+                f"{path} is {kind.title}, with no coordinates. Give it first, and a trajectory after it."
+            )
+    topology = None if topology_file is None else _read_atoms(*topology_file)
+    # Text files of one format share an index, which matches their atoms by id.
+    runs = groupby(enumerate(files), lambda item: item[1][1] if item[1][1].name in _TEXT_READERS else item[0])
+    parts = [[file for _, file in run] for _, run in runs]
+    openers = [partial(_open, [path for path, _ in part], part[0][1], topology) for part in parts]
+    source = openers[0]() if len(parts) == 1 else Chain([part[0][0] for part in parts], openers)
+    if topology is not None and topology_file is not None:
+        source = with_topology(source, topology, topology_file[0], files[0][0])
+    if types:
+        check_types(first_atoms(source), types, str((topology_file or files[0])[0]))
+        source = Renamed(source, partial(with_types, types=types))
+    return source
+
+
+def natural_key(path: Path) -> list[tuple[str, int]]:
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,100})", str(path))]
+
+
+def _pattern(path: Path) -> str:
+    return re.sub(r"\d+", "#", str(path))
+
+
+def _expand(path: Path) -> list[Path]:
+    """A wildcard that no shell has expanded, as in LAMMPS's own dump.*.txt."""
+    if "*" not in str(path) or path.exists():
+        return [path]
+    matches = glob.glob("*".join(map(glob.escape, str(path).split("*"))))
+    if not matches:
+        raise InputError(f"{path}: no file matches. Check the name and the folder.")
+    return sorted(map(Path, matches), key=natural_key)
+
+
+def _in_order(paths: list[Path]) -> list[Path]:
+    """Numbered files that a shell listed as 1, 10, 2 go in natural order. Any other order was meant."""
+    ordered = []
+    for _, run in groupby(paths, _pattern):
+        series = list(run)
+        as_shells_sort = (
+            sorted(series, key=str),
+            sorted(series, key=lambda path: re.sub(r"[\W_]", "", str(path))),
+        )
+        ordered += sorted(series, key=natural_key) if series in as_shells_sort else series
+    return ordered
+
+
+def _identify(paths: list[Path], format: str | None) -> list[File]:
+    """--format names the trajectory's format, so a first file that is named differently keeps its own."""
+    named = None if format is None else format_named(format)
+    files: list[File] = []
+    for _, run in groupby(paths, _pattern):
+        series = list(run)
+        kind = named or detect(series[0])
+        if named and not files and len(series) == 1 < len(paths):
+            try:
+                kind = detect(series[0])
+            except InputError:
+                open_bytes(series[0])
+        files += [(path, kind) for path in series]
+    return files
+
+
+def _take_topology(files: list[File]) -> File | None:
+    """Remove the file that only says what the atoms are, if there is one, and return it."""
+    if len(files) < 2:
+        return None
+    (path, first), second, last = files[0], files[1][1], files[-1][1]
+    if not first.has_atoms:  # given the wrong way round, as a drop or a wildcard may do
+        described = [number for number, (_, kind) in enumerate(files) if kind.has_atoms]
+        return files.pop(described[0]) if len(described) == 1 else None
+    if not last.has_frames and first.has_frames:
+        return files.pop()
+    if first == second and first.has_frames:
+        return None
+    if (
+        first.library
+        or first.name == "gro"
+        or not second.has_atoms
+        or _open([path], first, None).frame_count == 1
+    ):
+        return files.pop(0)
+    return None
+
+
+def _read_atoms(path: Path, kind: Format) -> Atoms:
+    if kind.library:
+        from .libraries.topology import read_topology
+
+        return read_topology(path, kind)
+    return first_atoms(_open([path], kind, None))
+
+
+def _open(paths: list[Path], kind: Format, topology: Atoms | None) -> Source:
+    if home := _TEXT_READERS.get(kind.name) or _BINARY_READERS.get(kind.name):
+        reader = getattr(import_module(home[0], __package__), home[1])
+        return reader(paths if kind.is_text else open_bytes(paths[0]))
+    if kind.name.startswith(ASE_PREFIX):
+        from .libraries.ase import ase_file_source
+
+        return ase_file_source(paths[0], kind.name.removeprefix(ASE_PREFIX))
+    from .libraries.mdanalysis import LibraryFileSource
+
+    return LibraryFileSource(paths[0], kind, topology)

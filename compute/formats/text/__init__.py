@@ -1,0 +1,1 @@
+"""Line-based formats, and the number scanner and frame index that they share."""

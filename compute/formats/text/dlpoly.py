@@ -1,0 +1,124 @@
+"""DL_POLY's HISTORY, in which each atom takes two to four lines."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...model import Atoms
+from ..species import elements_of_labels, elements_of_masses
+from .columns import Boxes, Columns
+from .files import Batch
+from .grammar import Grammar, Header, Layout
+from .plain import fields, numbers
+from .source import TextSource
+from .words import quoted
+
+_SLAB = 6
+_FORCE = 0.01  # from dalton Å/ps² to kJ/mol/Å
+
+
+class HistoryLayout(Layout, frozen=True):
+    vectors: int  # per atom: position, then velocity, then force
+    boundary: int
+    step_line: int
+    has_cell: bool
+
+    def body_lines(self) -> int:
+        return self.rows * (1 + self.vectors)
+
+    def rows_in(self, lines: int) -> int:
+        return lines // (1 + self.vectors)
+
+
+class HistoryGrammar(Grammar[HistoryLayout]):
+    layout = HistoryLayout
+    restart = re.compile(rb"timestep")
+
+    def parse(self, header: Header) -> HistoryLayout:
+        ahead = header.peek(3)
+        titled = [line.startswith(b"timestep") for line in ahead] == [False, False, True]
+        for _ in range(2 * titled):  # the file's own two lines, which joined runs repeat
+            header.line()
+        line = header.text_line()
+        step_line = len(header) - 1
+        found = re.match(rb"timestep\s*\d+\s+(\d{1,30})\s+([012])\s+(\d)\b", line)
+        if not found:
+            if not header.peek(2)[1:]:
+                raise EOFError
+            raise header.fault(f"'timestep', a step, a count and two keys are expected, not {quoted(line)}")
+        # The count and keys follow the step, so they cannot be part of a template.
+        header.may_vary_after(b"timestep")
+        count, level, boundary = map(int, found.groups())
+        has_cell = boundary > 0 or not b"".join(header.peek(1))[:1].isalpha()
+        for _ in range(3 * has_cell):
+            if len(numbers(header.varying_line())) != 3:
+                raise header.fault("a cell vector of three numbers is expected")
+        return HistoryLayout(
+            len(header), header.checked_count(count), level + 1, boundary, step_line, has_cell
+        )
+
+
+class HistorySource(TextSource[HistoryLayout]):
+    format = "history"
+
+    def grammar(self, path: Path) -> HistoryGrammar:
+        return HistoryGrammar()
+
+    def columns(self, batch: Batch[HistoryLayout]) -> Iterator[tuple[Batch[HistoryLayout], Columns]]:
+        layout = batch.layout
+        named = max(
+            1, len(fields(batch.part(0, 1).lines(layout.header_lines)[0]))
+        )  # name, index, mass, charge, ...
+        ends = batch.line_ends(layout.header_lines, layout.body_lines())
+        inner = ends.reshape(len(batch), layout.rows, 1 + layout.vectors)[..., :-1]
+        position, *others = (tuple(range(named + 3 * k, named + 3 * k + 3)) for k in range(layout.vectors))
+        properties = dict(zip(("velocity", "force"), others, strict=False))
+        properties |= {name: (column,) for column, name in ((2, "mass"), (3, "charge")) if column < named}
+        columns = Columns(
+            named + 3 * layout.vectors,
+            position,
+            id=1 if named > 1 else None,
+            labels={"name": 0},
+            properties=properties,
+            factors={"force": _FORCE},
+        )
+        yield batch.blanked(inner), columns
+
+    def boxes(self, batch: Batch[HistoryLayout]) -> Boxes:
+        layout = batch.layout
+        if not layout.boundary:
+            return Boxes()
+        cells = batch.scan(layout.step_line + 1, 3, 3)
+        return Boxes(cells, -cells.sum(axis=1) / 2, (True, True, layout.boundary != _SLAB))
+
+    def describe(
+        self,
+        batch: Batch[HistoryLayout],
+        labels: Mapping[str, np.ndarray],
+        properties: Mapping[str, np.ndarray],
+    ) -> Atoms:
+        names = labels["name"]
+        masses, charges = (
+            None if n not in properties else properties[n].astype(np.float64) for n in ("mass", "charge")
+        )
+        elements = elements_of_labels(names)
+        if masses is not None and (weighed := elements_of_masses(masses)) is not None:
+            elements = weighed if elements is None else np.where(weighed != "", weighed, elements)
+        return Atoms(len(names), types=names, elements=elements, names=names, masses=masses, charges=charges)
+
+    def frame_values(self, batch: Batch[HistoryLayout]) -> Mapping[str, np.ndarray]:
+        found = [
+            re.findall(rb"\d[\d.]*(?:[eE][-+]?\d+)?", line) for line in batch.lines(batch.layout.step_line)
+        ]
+        try:
+            # DL_POLY Classic gives the length of a step, and later versions the time as well.
+            times = [float(row[5]) if len(row) > 5 else float(row[0]) * float(row[4]) for row in found]
+            return {"step": np.array([float(row[0]) for row in found]), "time": np.array(times)}
+        except (ValueError, IndexError):
+            return {}
+
+    def frame_time(self, batch: Batch[HistoryLayout]) -> float | None:
+        times = self.frame_values(batch).get("time")
+        return None if times is None else float(times[0])

@@ -1,0 +1,222 @@
+"""LAMMPS text dumps, in the `atom` and `custom` styles."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...model import Atoms
+from ..limits import MAX_COLUMNS
+from ..species import elements_of_labels, elements_of_masses, known, map_labels
+from .columns import Boxes, Columns
+from .files import Batch
+from .grammar import Grammar, Header, Layout
+from .plain import fields, is_number, numbers
+from .source import TextSource
+from .words import as_text, quoted
+
+# Per `units` style: its length in Å and its time in ps.
+_UNITS = {
+    "real": (1.0, 1e-3),
+    "metal": (1.0, 1.0),
+    "electron": (0.529177210903, 1e-3),
+    "nano": (10.0, 1e3),
+    "micro": (1e4, 1e6),
+    "cgs": (1e8, 1e12),
+    "si": (1e10, 1e12),
+}
+_VECTORS = {
+    "velocity": "v",
+    "force": "f",
+    "dipole": "mu",
+    "omega": "omega",
+    "angmom": "angmom",
+    "torque": "tq",
+}
+_RENAMED = {"q": "charge"}
+_LABELS = ("type", "element", "typelabel")
+_STYLES = ("", "s", "u", "su")
+
+
+class DumpLayout(Layout, frozen=True):
+    columns: tuple[str, ...]
+    box_line: int | None
+    box_columns: int  # 2 for an orthogonal box, 3 with tilts, 4 for vectors and an origin
+    periodic: tuple[bool, ...]
+    value_lines: tuple[tuple[str, int], ...]
+    units: str
+
+
+class DumpGrammar(Grammar[DumpLayout]):
+    layout = DumpLayout
+    restart = re.compile(rb"ITEM: ")
+
+    def __init__(self) -> None:
+        self._units = ""  # stated in the first frame only
+
+    def parse(self, header: Header) -> DumpLayout:
+        count = box_line = None
+        box_columns, periodic, values = 0, (True, True, True), {}
+        while True:
+            line = header.text_line()
+            words = as_text(line).split()
+            if words[0] != "ITEM:":
+                raise header.fault(f"a line that begins with ITEM: is expected, not {quoted(line)}")
+            item = " ".join(words[1:])
+            if words[1:2] == ["ATOMS"]:
+                break
+            if item == "NUMBER OF ATOMS":
+                count = header.atom_count(header.line())
+            elif item.startswith("NUMBER OF"):
+                raise header.fault(
+                    f"this dump holds {item[10:].lower()}, not atoms; use dump atom or dump custom"
+                )
+            elif item.startswith("BOX BOUNDS"):
+                box_line, box_columns = len(header), self._box(header)
+                flags = [word for word in words[3:] if re.fullmatch("[pfsm]{2}", word)]
+                periodic = tuple(flag == "pp" for flag in flags) if len(flags) == 3 else periodic
+            elif item == "UNITS":
+                self._units = as_text(header.line())
+            elif item in ("TIMESTEP", "TIME"):
+                values["step" if item == "TIMESTEP" else "time"] = len(header)
+                numbers(header.varying_line())
+            else:
+                while not b"".join(header.peek(1) or [b"ITEM:"]).startswith(b"ITEM:") and len(header) < 1000:
+                    header.varying_line()
+        if count is None:
+            raise header.fault("ITEM: NUMBER OF ATOMS is missing before this line")
+        names = tuple(words[2:])
+        if len(names) > MAX_COLUMNS or not _position(names):
+            raise header.fault(f"no x and y are among the columns ({' '.join(names[:12]) or 'none named'})")
+        return DumpLayout(
+            len(header), count, names, box_line, box_columns, periodic, tuple(values.items()), self._units
+        )
+
+    @staticmethod
+    def _box(header: Header) -> int:
+        widths = {len(numbers(header.varying_line())) for _ in range(3)}
+        if len(widths) > 1 or not widths <= {2, 3, 4}:
+            raise header.fault("the three lines of box bounds must each hold two, three or four numbers")
+        return widths.pop()
+
+
+def _position(names: tuple[str, ...]) -> list[str]:
+    """The best coordinate columns. Unwrapped ones win, unless image flags say the same."""
+    axes = "xyz" if any("z" + style in names for style in _STYLES) else "xy"
+    has_images = all("i" + axis in names for axis in axes)
+    styles = _STYLES if has_images else _STYLES[2:] + _STYLES[:2]
+    for style in styles:
+        if all(axis + style in names for axis in axes):
+            return [axis + style for axis in axes]
+    mixed = [next((axis + style for style in _STYLES if axis + style in names), "") for axis in axes]
+    return mixed if all(mixed) else []
+
+
+@lru_cache(64)
+def _columns(names: tuple[str, ...], units: str, wordy: frozenset[int]) -> Columns:
+    where = {name: column for column, name in reversed(list(enumerate(names)))}
+    position = _position(names)
+    unwrapped = [name.endswith("u") for name in position]
+    flags = ["i" + name[0] for name in position]
+    used = {"id", *_LABELS, "ix", "iy", "iz", *(axis + style for axis in "xyz" for style in _STYLES)}
+    properties = {}
+    for name, prefix in _VECTORS.items():
+        if all(part in where for part in (prefix + "x", prefix + "y")):
+            parts = [prefix + axis for axis in "xyz" if prefix + axis in where]
+            properties[name] = tuple(where[part] for part in parts)
+            used.update(parts)
+    for name in names:
+        if name not in used and where[name] not in wordy:
+            properties.setdefault(_RENAMED.get(name, name), (where[name],))
+    length, time = _UNITS.get(units, (1.0, 1.0))
+    return Columns(
+        len(names),
+        tuple(where[name] for name in position),
+        scaled=tuple("s" in name for name in position),
+        unwrapped=all(unwrapped),
+        id=where.get("id"),
+        images=() if any(unwrapped) or not all(f in where for f in flags) else tuple(where[f] for f in flags),
+        labels={name: where[name] for name in _LABELS if name in where},
+        properties=properties,
+        factors={} if units == "electron" else {"velocity": length / time},
+    )
+
+
+class DumpSource(TextSource[DumpLayout]):
+    format = "lammps-dump"
+
+    def grammar(self, path: Path) -> DumpGrammar:
+        return DumpGrammar()
+
+    def columns(self, batch: Batch[DumpLayout]) -> Iterator[tuple[Batch[DumpLayout], Columns]]:
+        layout = batch.layout
+        row = fields(batch.part(0, 1).lines(layout.header_lines)[0]) if layout.rows else []
+        wordy = frozenset(
+            column for column, field in enumerate(row) if field[:1].isalpha() and not is_number(field)
+        )
+        columns = _columns(layout.columns, layout.units, wordy)
+        mixed = len(set(columns.scaled)) > 1 and layout.box_columns > 2
+        if mixed or (any(columns.scaled) and layout.box_line is None):
+            raise InputError(
+                f"{batch.place()}: these scaled coordinates cannot be placed in the box. Dump x y z."
+            )
+        yield batch, columns
+
+    def boxes(self, batch: Batch[DumpLayout]) -> Boxes:
+        layout = batch.layout
+        factor = _UNITS.get(layout.units, (1.0, 1.0))[0]
+        if layout.box_line is None:
+            return Boxes(factor=factor)
+        periodic = (*layout.periodic[:2], layout.periodic[2] and len(_position(layout.columns)) == 3)
+        bounds = batch.scan(layout.box_line, 3, layout.box_columns) * factor
+        if layout.box_columns == 4:
+            return Boxes(bounds[..., :3].copy(), bounds[..., 3].copy(), periodic, factor)
+        low, high = bounds[..., 0].copy(), bounds[..., 1].copy()
+        cells = np.zeros((len(batch), 3, 3))
+        with np.errstate(invalid="ignore"):
+            if layout.box_columns == 3:  # the bounds enclose the tilted box
+                xy, xz, yz = bounds[..., 2].T
+                cells[:, 1, 0], cells[:, 2, 0], cells[:, 2, 1] = xy, xz, yz
+                for edge, outer in ((low, np.minimum), (high, np.maximum)):
+                    edge[:, 0] -= outer(xy, 0) + outer(xz, 0)
+                    edge[:, 1] -= outer(yz, 0)
+            cells[:, range(3), range(3)] = high - low
+        return Boxes(cells, low, periodic, factor)
+
+    def describe(
+        self, batch: Batch[DumpLayout], labels: Mapping[str, np.ndarray], properties: Mapping[str, np.ndarray]
+    ) -> Atoms:
+        types = labels.get("type", labels.get("typelabel", labels.get("element")))
+        if types is not None:
+            types = map_labels(types, lambda label: re.sub(r"^(\d+)\.0*$", r"\1", label))
+        masses, charges, molecules = (properties.get(name) for name in ("mass", "charge", "mol"))
+        elements = elements_of_labels(labels["element"]) if "element" in labels else None
+        if masses is not None and batch.layout.units != "lj" and len(masses):
+            weighed = elements_of_masses(masses)
+            # LAMMPS calls every atom C until dump_modify says otherwise.
+            if elements is None or (weighed is not None and (elements == "C").all()):
+                elements = weighed
+        if elements is None and (names := labels.get("typelabel", types)) is not None:
+            elements = elements_of_labels(names)
+        resids = None if molecules is None else np.nan_to_num(molecules).astype(np.int64)
+        return Atoms(
+            batch.layout.rows,
+            types=types,
+            elements=None if elements is None else known(elements),
+            names=labels.get("typelabel"),
+            residues=None if resids is None else np.unique(resids, return_inverse=True)[1],
+            resids=resids,
+            masses=None if masses is None else masses.astype(np.float64),
+            charges=None if charges is None else charges.astype(np.float64),
+        )
+
+    def frame_values(self, batch: Batch[DumpLayout]) -> Mapping[str, np.ndarray]:
+        return {name: batch.scan(line, 1, 1, ragged=True)[:, 0, 0] for name, line in batch.layout.value_lines}
+
+    def frame_time(self, batch: Batch[DumpLayout]) -> float | None:
+        if batch.layout.units not in _UNITS or "time" not in (values := self.frame_values(batch)):
+            return None
+        return float(values["time"][0]) * _UNITS[batch.layout.units][1]

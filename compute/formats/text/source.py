@@ -1,0 +1,269 @@
+"""The Source behind every line-based format. A format supplies its grammar, columns, cells and atoms."""
+
+import threading
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Generic
+
+import numpy as np
+
+from ...errors import InputError
+from ...model import Atoms, Block, Cell, Frame
+from ..base import FileSource
+from ..parallel import for_each
+from .columns import Boxes, Columns, Table
+from .files import Batch, Request, TextFiles
+from .grammar import AnyLayout, Grammar
+from .plain import fields
+from .words import as_text
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    frame: Frame
+    codes: np.ndarray
+    unwrapped: bool
+
+
+class TextSource(FileSource, Generic[AnyLayout]):
+    def __init__(self, paths: Sequence[Path]) -> None:
+        super().__init__(paths[0])
+        self._files = TextFiles(paths, self.grammar)
+        self._words: dict[float, str] = {}
+        self._followed: Atoms | None = None
+        self._series: dict[str, np.ndarray] | None = None
+        self._lock = threading.Lock()
+        self._first = self._load(0, None)
+        self.properties = tuple(self._first.frame.properties)
+
+    @abstractmethod
+    def grammar(self, path: Path) -> Grammar[AnyLayout]: ...
+
+    @abstractmethod
+    def columns(self, batch: Batch[AnyLayout]) -> Iterator[tuple[Batch[AnyLayout], Columns]]:
+        """The batch, in parts if its frames differ, with what the columns of each part mean."""
+
+    @abstractmethod
+    def boxes(self, batch: Batch[AnyLayout]) -> Boxes: ...
+
+    @abstractmethod
+    def describe(
+        self, batch: Batch[AnyLayout], labels: Mapping[str, np.ndarray], properties: Mapping[str, np.ndarray]
+    ) -> Atoms:
+        """The atoms of a batch of one frame, from its labels and properties."""
+
+    def frame_values(self, batch: Batch[AnyLayout]) -> Mapping[str, np.ndarray]:
+        """The numbers in the headers, one per frame. The batch may hold no rows."""
+        return {}
+
+    def frame_time(self, batch: Batch[AnyLayout]) -> float | None:
+        return None
+
+    @property
+    def frame_count(self) -> int:
+        count = self._files.count
+        if self._series is None:
+            for warning in self._files.warnings():
+                self.warn(warning)
+        return count
+
+    @property
+    def atoms(self) -> Atoms:
+        with self._lock:
+            if self._followed is None:
+                self._followed = self._atoms_throughout()
+            return self._followed
+
+    @property
+    def opening_atoms(self) -> Atoms:
+        return self._first.frame.atoms
+
+    def frame(self, number: int) -> Frame:
+        if number:
+            return self._load(number, self._first).frame
+        first = self._first.frame
+        copies = {name: values.copy() for name, values in first.properties.items()}
+        return replace(first, positions=first.positions.copy(), properties=copies)
+
+    def time(self, number: int) -> float | None:
+        if self._first.frame.time is None:
+            return None
+        return self.frame_time(self._files.fetch(self._files.requests(range(number, number + 1))[0], True))
+
+    def series(self) -> Mapping[str, np.ndarray]:
+        if self._series is None:
+            count = self.frame_count
+            series: dict[str, np.ndarray] = {}
+            for request in self._files.requests(range(count)):
+                for name, values in self.frame_values(self._files.fetch(request, headers_only=True)).items():
+                    if name not in series and len(series) < 200:
+                        series[name] = np.full(count, np.nan)
+                    if name in series:
+                        series[name][request.frames.start : request.frames.stop] = values
+            self._series = series
+        return self._series
+
+    def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
+        first, followed = self._first.frame, self.atoms
+        shape = (len(frames), len(followed) if atoms is None else len(atoms))
+        positions = np.empty((*shape, 3), np.float32)
+        images = None if first.images is None else np.empty((*shape, 3), np.int32)
+        values = {name: np.empty(shape + first.properties[name].shape[1:], np.float32) for name in properties}
+        cells, origins = np.zeros((len(frames), 3, 3)), np.zeros((len(frames), 3))
+        styles: set[tuple[bool, bool]] = set()
+
+        def fill(request: Request[AnyLayout]) -> None:
+            for batch, columns in self.columns(self._files.fetch(request)):
+                start = frames.index(batch.frames[0])
+                rows = slice(start, start + len(batch))
+                boxes = self.boxes(batch)
+                table = Table(batch, columns, properties)
+                self._follow(table, followed, atoms)
+                with np.errstate(over="ignore"):
+                    positions[rows] = table.positions(boxes)
+                cells[rows] = 0.0 if boxes.cells is None else boxes.cells
+                origins[rows] = 0.0 if boxes.origins is None else boxes.origins
+                styles.add((columns.unwrapped, bool(columns.images)))
+                if images is not None and columns.images:
+                    images[rows] = table.images()
+                for name, target in values.items():
+                    found = table.property(name)
+                    target[rows] = (
+                        found if found is not None and found.shape[2:] == target.shape[2:] else np.nan
+                    )
+
+        for_each(fill, self._files.requests(frames))
+        block = Block(
+            frames,
+            positions,
+            cells if cells.any() else None,
+            origins,
+            np.ones(3, bool) if first.cell is None else first.cell.periodic.copy(),
+            images if all(has_images for _, has_images in styles) else None,
+            self._first.unwrapped and all(unwrapped for unwrapped, _ in styles),
+            values,
+        )
+        return self.name_bad_frames(block)
+
+    def _load(self, number: int, like: _Loaded | None) -> _Loaded:
+        """One frame whole. It shares the Atoms of `like` if they are the same, as views are cached by them."""
+        frames = range(number, number + 1)
+        batch, columns = next(self.columns(self._files.fetch(self._files.requests(frames)[0])))
+        boxes = self.boxes(batch)
+        table = Table(batch, columns, tuple(columns.properties))
+        table.sort()
+        with np.errstate(over="ignore"):
+            positions = np.ascontiguousarray(table.positions(boxes), np.float32)
+        self.name_bad_frames(Block(frames, positions, boxes.cells))
+        values = {
+            name: found[0] for name in columns.properties if (found := table.property(name)) is not None
+        }
+        ids, codes, images = table.ids(), table.codes()[0], table.images()
+        if ids is not None and not (np.abs(ids) < 2**53).all():
+            raise InputError(f"{batch.place()}: an atom's id is not a usable number. Mend that frame.")
+        ids = None if ids is None else ids[0].astype(np.int64)
+        if like and self._same_atoms(like, batch, ids, codes):
+            atoms = like.frame.atoms
+        else:
+            labels = {name: self._labels(table, column) for name, column in columns.labels.items()}
+            atoms = replace(self.describe(batch, labels, values), ids=ids)
+        if like:  # every frame offers the same properties
+            offered = like.frame.properties.items()
+            values = {
+                name: np.full((len(atoms), *v.shape[1:]), np.nan, np.float32) for name, v in offered
+            } | values
+        cell = None
+        if boxes.cells is not None and boxes.cells.any():
+            origin = np.zeros(3) if boxes.origins is None else np.nan_to_num(boxes.origins[0])
+            cell = Cell(boxes.cells[0], origin, np.array(boxes.periodic))
+        images = None if images is None else images[0]
+        frame = Frame(number, positions[0], cell, atoms, values, images, self.frame_time(batch))
+        return _Loaded(frame, codes, columns.unwrapped)
+
+    def _same_atoms(
+        self, like: _Loaded, batch: Batch[AnyLayout], ids: np.ndarray | None, codes: np.ndarray
+    ) -> bool:
+        known = like.frame.atoms.ids
+        same_ids = ids is known if ids is None or known is None else np.array_equal(ids, known)
+        return same_ids and np.array_equal(codes, like.codes) and self.same_species(batch.layout)
+
+    def same_species(self, layout: AnyLayout) -> bool:
+        """For formats that name the species in the header: whether they are those of the first frame."""
+        return True
+
+    def _labels(self, table: Table, column: int) -> np.ndarray:
+        codes, first, index = np.unique(table.column(column)[0], return_index=True, return_inverse=True)
+        if any(code not in self._words for code in codes.tolist()):
+            lines = table.batch.rows((first if table.order is None else table.order[0, first]).tolist())
+            for code, line in zip(codes.tolist(), lines, strict=True):
+                self._words[code] = as_text(fields(line)[column][:64])
+        return np.array([self._words[code] for code in codes.tolist()], dtype=str)[index]
+
+    def _atoms_throughout(self) -> Atoms:
+        count, atoms = self.frame_count, self._first.frame.atoms
+        sizes = sorted({layout.rows for layout in self._files.layouts()})
+        varying = f"{self.path}: the number of atoms changes, from {sizes[0]:,} to {sizes[-1]:,}"
+        if atoms.ids is None:
+            if len(sizes) > 1:
+                self.warn(
+                    f"{varying}, and they have no ids. Each frame can be shown, but not followed in time."
+                )
+            return atoms
+        if len(sizes) == 1 and (
+            count == 1 or np.array_equal(self._common_ids(range(count - 1, count)), atoms.ids)
+        ):
+            return atoms
+        kept = np.flatnonzero(np.isin(atoms.ids, self._common_ids(range(count))))
+        cause = varying if len(sizes) > 1 else f"{self.path}: atoms come and go"
+        if not len(kept):
+            self.warn(
+                f"{cause}, and none is present throughout. Each frame can be shown, but not followed in time."
+            )
+            return atoms
+        self.warn(
+            f"{cause}. Each frame is shown whole; methods follow the {len(kept):,} ids present throughout."
+        )
+        return atoms if len(kept) == len(atoms) else atoms.take(kept)
+
+    def _common_ids(self, frames: range) -> np.ndarray:
+        common = [self._first.frame.atoms.ids]
+        lock = threading.Lock()
+
+        def narrow(request: Request[AnyLayout]) -> None:
+            for batch, columns in self.columns(self._files.fetch(request)):
+                if columns.id is not None:
+                    layout = batch.layout
+                    ids = batch.scan(layout.header_lines, layout.rows, columns.count, [columns.id], (), True)
+                    with lock:
+                        common[0] = reduce(lambda kept, row: kept[np.isin(kept, row)], ids[..., 0], common[0])
+
+        for_each(narrow, self._files.requests(frames))
+        return np.asarray(common[0])
+
+    def _follow(self, table: Table, followed: Atoms, chosen: np.ndarray | None) -> None:
+        """Leave in the table the rows of the chosen atoms, in order."""
+        table.sort()
+        ids, wanted, batch = table.ids(), followed.ids, table.batch
+        if ids is None or wanted is None:
+            if batch.layout.rows != len(followed):
+                raise self.cannot_follow(batch.place(), batch.frames[0], batch.layout.rows)
+        elif ids.shape[1] != len(wanted) or (ids != wanted).any():
+            wanted = wanted if chosen is None else wanted[chosen]
+            rows = np.array([np.searchsorted(row, wanted) for row in ids]).clip(max=ids.shape[1] - 1)
+            lost = np.take_along_axis(ids, rows, 1) != wanted if ids.size else np.ones(rows.shape, bool)
+            if lost.any():
+                row, atom = np.argwhere(lost)[0]
+                raise InputError(
+                    f"{batch.place(row)}: the atom with id {wanted[atom]} is missing, so it cannot be followed. "
+                    f"Use --frames :{batch.frames[row]}, or leave it out with --select."
+                )
+            table.values = np.take_along_axis(table.values, rows[..., None], 1)
+            return
+        codes, first_codes = table.codes(), self._first.codes
+        if codes.shape[1:] == first_codes.shape and (codes != first_codes).any():
+            self.warn_of_changing_types()
+        if chosen is not None:
+            table.values = table.values.take(chosen, axis=1)
