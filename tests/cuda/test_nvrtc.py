@@ -9,6 +9,8 @@ from kinetrace.compute.kernels.cuda.runtime import Module
 from kinetrace.compute.kernels.cuda.source import OPTIONS
 
 SHIPPED = sorted(Path(cuda.__file__).parent.rglob("*.cu"))
+ADDED_BY_CUPY = ["-ftz=true", "--device-as-default-execution-space"]
+OLDEST_CARD = "sm_75"  # that CUDA 13 knows
 
 
 def machine_code(source):
@@ -16,7 +18,7 @@ def machine_code(source):
 
     program = nvrtc.createProgram(source, "kernels.cu", (), ())
     try:
-        nvrtc.compileProgram(program, [*OPTIONS, "--gpu-architecture=sm_75"])  # the oldest that CUDA 13 has
+        nvrtc.compileProgram(program, [*OPTIONS, *ADDED_BY_CUPY, f"-arch={OLDEST_CARD}"])
         return nvrtc.getCUBIN(program)
     except nvrtc.NVRTCError:
         raise SyntaxError(nvrtc.getProgramLog(program)) from None

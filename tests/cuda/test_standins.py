@@ -110,7 +110,7 @@ def test_the_stand_ins_offer_nothing_that_the_real_packages_lack(monkeypatch):
     operator.attrgetter("CUDAError", "Device.set_current", "Device.default_stream", "Device.device_id")(
         real_core
     )
-    operator.attrgetter("handle", "size", "__enter__", "__exit__")(real_core.Buffer)
+    operator.attrgetter("handle", "size")(real_core.Buffer)
     for name in names(cuda_core.GraphicsResource):
         ours = inspect.signature(getattr(cuda_core.GraphicsResource, name)).parameters
         theirs = inspect.signature(getattr(real_core.GraphicsResource, name)).parameters

@@ -1,4 +1,4 @@
-"""Takes the place of `cuda.core`: shares real OpenGL buffers with the stand-in card, in the one legal order."""
+"""Takes the place of `cuda.core`: shares real OpenGL buffers with the stand-in card, strictly in order."""
 
 import threading
 
@@ -36,14 +36,8 @@ class Stream:
 
 
 class Buffer:
-    def __init__(self, resource, allocation):
-        self._resource, self.handle, self.size = resource, allocation.address, allocation.bytes.size
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *error):
-        self._resource.unmap()
+    def __init__(self, allocation):
+        self.handle, self.size = allocation.address, allocation.bytes.size
 
 
 class GraphicsResource:
@@ -69,10 +63,10 @@ class GraphicsResource:
             raise OutOfOrder("the resource is already mapped, or closed")
         if threading.current_thread() is not self._owner:
             raise OutOfOrder("mapped away from the thread that owns the OpenGL context")
-        self._mapping = memory.Allocation(self._buffer.size)  # rubbish, as after write_discard
+        self._mapping = memory.Allocation(self._buffer.size, pooled=False)  # rubbish, as after write_discard
         memory.mapped[self._mapping.address] = self._mapping
         memory.card.interop.append("map")
-        return Buffer(self, self._mapping)
+        return Buffer(self._mapping)
 
     def unmap(self):
         mapping, self._mapping = self._mapping, None

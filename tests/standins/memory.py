@@ -37,13 +37,14 @@ card = Card()  # the fixtures put a new one here for each test
 class Allocation:
     """Device memory. It starts as rubbish, and lies between two guards that show a stray write."""
 
-    def __init__(self, size):
-        if card.used + size > card.capacity:
+    def __init__(self, size, pooled=True):
+        cost = size if pooled else 0  # OpenGL's buffers are not CuPy's
+        if cost and card.used + cost > card.capacity:
             raise OutOfMemoryError(
                 f"Out of memory allocating {size:,} bytes (allocated so far: {card.used:,} bytes)."
             )
-        card.used += size
-        weakref.finalize(self, card.give_back, size)
+        card.used += cost
+        weakref.finalize(self, card.give_back, cost)
         padded = np.full(size + 3 * GUARD, RUBBISH, np.uint8)
         start = GUARD + -padded.ctypes.data % GUARD
         self.bytes = padded[start : start + size]

@@ -2,53 +2,55 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...compute.kernels.cuda.libraries import cuda_core, cupy, device_errors
+from ...compute.errors import BackendError
+from ...compute.kernels.cuda.device import is_in_use
+from ...compute.kernels.cuda.libraries import cuda_core, cupy, device_errors, first_line
 
 if TYPE_CHECKING:
     import moderngl
 
-log = logging.getLogger(__name__)
-
 SMALLEST = 4  # bytes: OpenGL has no empty buffers
+
+Fill = Callable[[Any], object]
 
 
 class Route(Enum):
-    """How data reaches OpenGL."""
+    """How computed data reaches OpenGL."""
 
     UPLOADED = "CPU, uploaded"
     COPIED = "CUDA, copied through the host"
     ZERO_COPY = "CUDA, zero copy"
 
 
-# Why CUDA could not share a context's buffers, or None where it could. Absent until the first try.
-_refusals: WeakKeyDictionary[moderngl.Context, str | None] = WeakKeyDictionary()
+@dataclass
+class Link:
+    """What has happened between CUDA and one OpenGL context."""
+
+    route: Route | None = None  # of the last data that was meant to come from the card
+    refusal: str | None = None  # why they cannot share buffers
+    notices: list[str] = field(default_factory=list)  # for the user
 
 
-def route(ctx: moderngl.Context) -> Route:
-    """The route that computed data takes into this context: uploaded until some has come from CUDA."""
-    if ctx not in _refusals:
-        return Route.UPLOADED
-    return Route.ZERO_COPY if _refusals[ctx] is None else Route.COPIED
+_links: WeakKeyDictionary[moderngl.Context, Link] = WeakKeyDictionary()
+
+
+def link(ctx: moderngl.Context) -> Link:
+    return _links.setdefault(ctx, Link())
 
 
 def route_text(ctx: moderngl.Context) -> str:
-    """The route in a few words, for the status bar."""
-    return route(ctx).value
-
-
-def refusal(ctx: moderngl.Context) -> str | None:
-    """Why CUDA could not share this context's buffers, if it tried and could not."""
-    return _refusals.get(ctx)
+    """The route in use, for the status bar."""
+    return (link(ctx).route or (Route.COPIED if is_in_use() else Route.UPLOADED)).value
 
 
 class SharedBuffer:
@@ -58,7 +60,7 @@ class SharedBuffer:
     """
 
     def __init__(self, ctx: moderngl.Context) -> None:
-        self._ctx = ctx
+        self._link = link(ctx)
         self._resource: Any = None
         self.buffer = ctx.buffer(reserve=SMALLEST, dynamic=True)
         self.nbytes = 0
@@ -72,13 +74,18 @@ class SharedBuffer:
         if isinstance(data, np.ndarray):
             self._upload(data)
         elif hasattr(data, "__cuda_array_interface__"):
-            self._write_on_device(data.shape, data.dtype, lambda out: out.__setitem__(..., data))
-        elif data.on_device:
-            self._write_on_device(data.shape, data.dtype, data.fill)
+            self._write_on_device(data, lambda out: cupy.copyto(out, data))
+        elif not data.on_device:
+            self._write_on_host(data, data.fill)
         else:
-            staged = np.empty(data.shape, data.dtype)
-            data.fill(staged)
-            self._upload(staged)
+            try:
+                self._write_on_device(data, data.fill)
+            except BackendError as error:
+                if (on_cpu := getattr(data, "fill_on_cpu", None)) is None:
+                    raise
+                self._write_on_host(data, on_cpu)
+                self._link.route = Route.UPLOADED
+                self._link.notices[:] = self._link.notices or [f"{error} The CPU did the work instead."]
 
     def release(self) -> None:
         """Free the buffer. CUDA has to let go of it first."""
@@ -93,45 +100,53 @@ class SharedBuffer:
     def _upload(self, array: np.ndarray) -> None:
         self.buffer.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
 
-    @device_errors()
-    def _write_on_device(self, shape: tuple[int, ...], dtype: Any, fill: Callable[[Any], object]) -> None:
-        if self._register():
-            with self._mapped(shape, dtype) as out:
-                fill(out)
-        else:
-            staged = cupy.empty(shape, dtype)
-            fill(staged)
-            self._upload(staged.get())
+    def _write_on_host(self, data: Any, fill: Fill) -> None:
+        staged = np.empty(data.shape, data.dtype)
+        fill(staged)
+        self._upload(staged)
 
-    def _register(self) -> bool:
-        """Offer the buffer to CUDA. A context that refuses once is not asked again."""
-        if self._resource is None and refusal(self._ctx) is None:
+    @device_errors()
+    def _write_on_device(self, data: Any, fill: Fill) -> None:
+        if (mapping := self._map()) is not None:
             try:
-                _current_device()
+                device = cupy.cuda.runtime.getDevice()
+                memory = cupy.cuda.UnownedMemory(int(mapping.handle), mapping.size, mapping, device)
+                fill(cupy.ndarray(data.shape, data.dtype, cupy.cuda.MemoryPointer(memory, 0)))
+            finally:
+                self._unmap()
+            self._link.route = Route.ZERO_COPY
+            return
+        staged = data
+        if not isinstance(data, cupy.ndarray):
+            fill(staged := cupy.empty(data.shape, data.dtype))
+        self._upload(staged.get())
+        self._link.route = Route.COPIED
+
+    def _map(self) -> Any:
+        """The buffer's memory as CUDA sees it, or None. A context that refuses once is not asked again."""
+        if self._link.refusal is not None:
+            return None
+        try:
+            device = cuda_core.Device(cupy.cuda.runtime.getDevice())
+            device.set_current()  # the driver's calls need a context on this very thread
+            if self._resource is None:
                 register = cuda_core.GraphicsResource.from_gl_buffer
                 self._resource = register(self.buffer.glo, flags="write_discard")
-                _refusals[self._ctx] = None
-            except Exception as error:  # drivers refuse in many ways, and a copy mends them all
-                _refusals[self._ctx] = str(error) or type(error).__name__
-                log.info("CUDA cannot share OpenGL's buffers, so data is copied: %s", error)
-        return self._resource is not None
+            return self._resource.map(stream=device.default_stream)
+        except Exception as error:  # drivers refuse in many ways, and a copy mends them all
+            self._link.refusal = first_line(error)
+            self._unregister()
+            return None
+
+    def _unmap(self) -> None:
+        """Hand the buffer back. On the kernels' own stream, this orders them before any later draw."""
+        try:
+            self._resource.unmap()
+        except cuda_core.CUDAError as error:
+            raise BackendError(f"The CUDA device failed ({first_line(error)}).") from error
 
     def _unregister(self) -> None:
         if self._resource is not None:
             resource, self._resource = self._resource, None
-            resource.close()
-
-    @contextmanager
-    def _mapped(self, shape: tuple[int, ...], dtype: Any) -> Iterator[Any]:
-        """The buffer as a CuPy array. Unmapping orders the kernels before any later draw."""
-        device = _current_device()
-        with self._resource.map(stream=device.default_stream) as mapping:
-            memory = cupy.cuda.UnownedMemory(int(mapping.handle), mapping.size, mapping, device.device_id)
-            yield cupy.ndarray(shape, dtype, cupy.cuda.MemoryPointer(memory, 0))
-
-
-def _current_device() -> Any:
-    """CuPy's device, made current on this thread for the driver calls of cuda-core."""
-    device = cuda_core.Device(cupy.cuda.runtime.getDevice())
-    device.set_current()
-    return device
+            with suppress(cuda_core.CUDAError):  # a card that has failed holds on to nothing
+                resource.close()

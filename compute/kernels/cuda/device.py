@@ -28,16 +28,16 @@ class CudaBackend(Backend):
 
     def __init__(self, trusted: bool = False) -> None:
         self.fault: str | None = None  # why it is no longer offered
-        self._trusted = trusted
+        self.trusted = trusted
         self._checking = threading.Lock()
 
     def load(self, kernels: type[K]) -> K:
         with self._checking, self.guard():
-            if not self._trusted:
+            if not self.trusted:
                 from .parity import require_parity
 
                 require_parity(CudaBackend(trusted=True))
-                self._trusted = True
+                self.trusted = True
         return super().load(kernels)
 
     @contextmanager
@@ -74,6 +74,12 @@ def open_backend() -> CudaBackend:
     if found.fault:
         raise BackendError(found.fault)
     return found
+
+
+def is_in_use() -> bool:
+    """Whether a card has run kernels for this process, and still can. It never goes looking for one."""
+    found = _find() if _find.cache_info().currsize else None
+    return isinstance(found, CudaBackend) and found.trusted and not found.fault
 
 
 def forget() -> None:

@@ -1,0 +1,125 @@
+"""Trails on the card from end to end, and what the user gets when the card is missing, wrong or full."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from trails import naive_trails as naive
+
+from kinetrace.compute import open_trajectory, trails
+from kinetrace.compute.errors import BackendError
+from kinetrace.compute.kernels.backend import choose_backend
+from kinetrace.compute.kernels.cuda import device, runtime
+from kinetrace.compute.kernels.cuda.parity import CELL, hopping_atoms, require_parity
+from kinetrace.compute.kernels.cuda.trails import levels
+
+A_WRONG_KERNEL = {"return x * x + y * y + z * z < limit": "return x * x + y * y < limit"}
+
+
+def merged(backend, **settings):
+    run = open_trajectory(hopping_atoms(150, 6), cell=CELL)
+    return trails(run, backend=backend, **{"cutoff": 0.8} | settings)
+
+
+def assert_same_trails(found, expected):
+    assert len(found.levels) == len(expected.levels)
+    for pair in zip(found.levels, expected.levels, strict=True):
+        naive.assert_same_points(*pair)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"cutoff": None}, {"coordination": "all:3.5"}, {"levels": 0}, {"time_window": 12, "cutoff": None}],
+)
+def test_trails_are_those_of_the_cpu(cuda, settings):
+    assert_same_trails(merged(cuda, **settings), merged("cpu", **settings))
+
+
+def test_a_sound_card_passes_the_start_up_check(cuda):
+    require_parity(cuda)
+
+
+def test_auto_takes_a_card_that_works(card):
+    assert merged("auto").warnings == merged("cpu").warnings
+    assert {"survey_stretches", "mend_windows", "merge_windows"} <= set(card.launches)
+    assert device.is_in_use()
+
+
+@pytest.mark.parametrize(
+    ("trouble", "cause", "tried_again"),
+    [
+        ({"compiles": False}, "did not compile", False),
+        ({"edits": A_WRONG_KERNEL}, "disagree on the first level", False),
+        ({"capacity": 50_000}, "device is full", True),
+    ],
+)
+def test_auto_falls_back_with_one_notice(card, trouble, cause, tried_again):
+    vars(card).update(trouble)
+    found, expected = merged("auto"), merged("cpu")
+    assert_same_trails(found, expected)
+    [notice] = set(found.warnings) - set(expected.warnings)
+    assert cause in notice
+    assert choose_backend("auto").name == ("cuda" if tried_again else "cpu")
+    with pytest.raises(BackendError, match=cause):
+        merged("cuda")
+
+
+def test_a_card_that_fills_up_midway_loses_no_work(card):
+    merged("auto")
+    card.capacity, card.launches = card.used + 60_000, []
+    found = merged("auto", levels=0)
+    assert "unwrap_stretches" in card.launches
+    assert any("device is full" in warning for warning in found.warnings)
+    assert_same_trails(found, merged("cpu", levels=0))
+
+
+def test_a_wrong_dtype_is_caught_by_the_launcher_and_without_it_by_the_stand_in(card, monkeypatch):
+    monkeypatch.setattr(levels, "to_device", lambda array, dtype: runtime.to_device(array, np.float32))
+    with pytest.raises(TypeError, match="`cutoffs` must hold float64, not float32"):
+        merged("auto")
+    checked = runtime._checked
+    monkeypatch.setattr(
+        runtime,
+        "_checked",
+        lambda name, slot, value: value if slot.name == "cutoffs" else checked(name, slot, value),
+    )
+    with pytest.raises(TypeError, match="argument 4 must be a contiguous device array of float64"):
+        merged("auto")
+
+
+def test_without_a_device_cuda_names_the_cause_and_auto_says_nothing(card):
+    card.count = 0
+    with pytest.raises(BackendError, match="no CUDA-capable device"):
+        merged("cuda")
+    assert merged("auto").warnings == merged("cpu").warnings
+
+
+@pytest.mark.parametrize(
+    ("driver", "cause"),
+    [
+        (None, "no NVIDIA driver"),
+        (11080, "too old"),
+        (12040, r"Install kinetrace\[cuda12\]"),
+        (13010, r"Install kinetrace\[cuda13\]"),
+    ],
+)
+def test_what_is_missing_is_named(card, monkeypatch, driver, cause):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(device, "driver_version", lambda: driver)
+    with pytest.raises(BackendError, match=cause):
+        choose_backend("cuda")
+
+
+def test_nothing_imports_cupy_until_a_driver_is_found():
+    script = """
+import importlib, pkgutil, sys
+from kinetrace.compute.kernels import backend, cuda
+import kinetrace.viewer.graphics.shared_buffer
+for module in pkgutil.walk_packages(cuda.__path__, cuda.__name__ + "."):
+    importlib.import_module(module.name)
+cuda.device.driver_version = lambda: None
+print(backend.choose_backend("auto").name, sorted({"cupy", "cuda"} & set(sys.modules)))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "cpu []\n", done.stderr
