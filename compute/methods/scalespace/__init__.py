@@ -1,0 +1,36 @@
+"""Scale-space splatting (Pálenik et al., 2019): where and when a sum over atoms comes from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...settings import keywords_from
+from ..figures import FIGURE_ENDINGS
+from ..method import Method
+from .compute import compute
+from .export import write_figure, write_table
+from .result import ScaleSpace
+from .settings import ScaleSpaceSettings
+
+__all__ = ["METHOD", "ScaleSpace", "ScaleSpaceSettings", "scalespace"]
+
+METHOD = Method(
+    "scalespace",
+    ScaleSpaceSettings,
+    ScaleSpace,
+    compute,
+    writers={".csv": write_table, **dict.fromkeys(FIGURE_ENDINGS, write_figure)},
+)
+
+
+@keywords_from(ScaleSpaceSettings)
+def scalespace(run: Any, **settings: Any) -> ScaleSpace:
+    """Resolve a sum over atoms, such as an interaction energy, in distance and time.
+
+    Atom i adds its contribution times a Gaussian of width σ, projected onto the distance from a point, an axis
+    or a plane. For "coulomb" the contribution is `1389.35457644 · Σ_k q_i q_k / r_ik` kJ/mol over the partner.
+
+    `measure` may also be a function. It gets each frame (with `positions`, `atoms`, `cell` and `properties`),
+    in any order and on any thread, and returns one number for each atom of that frame.
+    """
+    return METHOD.call(run, settings)

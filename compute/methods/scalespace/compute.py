@@ -1,0 +1,142 @@
+"""One pass over the run, a block of frames at a time, fills the base slice."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.backend import Backend
+from ...kernels.protocols.scalespace import ScaleSpaceKernels
+from ...kernels.threads import thread_count
+from ...memory import require_memory
+from ...model import Trajectory
+from ..method import Context
+from .probe import Probe
+from .projection import Nodes, splat_table
+from .result import ScaleSpace
+from .scales import suggest_sigma
+from .settings import ScaleSpaceSettings, show_axis
+
+_SAMPLED_FRAMES = 24  # looked at to choose the range
+_MOST_FRAMES = 2048  # in a block, so that progress shows and small systems are shared out too
+
+
+def compute(run: Trajectory, settings: ScaleSpaceSettings, context: Context) -> ScaleSpace:
+    if settings.range is not None and settings.shape != "plane" and settings.range[0] < 0:
+        raise InputError(
+            f"--range starts below zero, and a {settings.shape} has no negative distances. Start at 0."
+        )
+    probe, count = Probe.of(run, settings), len(run)
+    low, high = settings.range or _occupied_range(run, probe, context, settings.sigma)
+    nodes = Nodes.covering(settings.shape, low, high, settings.bins, settings.sigma)
+    require_memory(
+        count * (4.0 * (nodes.count + settings.bins) + 800),
+        f"A slice of {count:,} frames and {settings.bins} bins",
+        "Take fewer frames with --frames ::10, fewer --bins, or a larger --sigma.",
+    )
+    base, totals = np.empty((count, nodes.count), np.float32), np.empty(count)
+    done = 0
+    for rows, sums in context.map(splat_block, run, _spans(run, context), probe, nodes, text="Splatting"):
+        base[done : done + len(sums)], totals[done : done + len(sums)] = rows, sums
+        done += len(sums)
+
+    suggested = suggest_sigma(base, nodes, low, high)
+    chosen = dict(probe.picked)
+    if settings.range is None:
+        chosen["range"] = f"{low:g}:{high:g}"
+    if settings.sigma is None:
+        chosen["sigma"] = suggested
+    times = [run.source.time(run.frames[k]) for k in (0, count // 2, -1)]
+    return ScaleSpace(
+        settings=settings,
+        chosen=chosen,
+        warnings=probe.notes,
+        frames=np.array(run.frames),
+        edges=np.linspace(low, high, settings.bins + 1),
+        base=base,
+        totals=totals,
+        nodes=nodes,
+        suggested_sigma=suggested,
+        title=probe.measure.title,
+        unit=probe.measure.unit,
+        distance=_distance_title(settings, chosen),
+        parameters="" if probe.measure.pairs is None else probe.measure.pairs.source,
+        time_span=_even_times(times, count),
+    )
+
+
+def splat_block(
+    run: Trajectory, backend: Backend, frames: range, probe: Probe, nodes: Nodes
+) -> tuple[np.ndarray, np.ndarray]:
+    """These frames' rows of the base slice, and their sums."""
+    reading = probe.evaluate(probe.read(run, frames), backend)
+    start, step, first, table = splat_table(nodes)
+    rows, sums = backend.load(ScaleSpaceKernels).splat(
+        reading.distances,
+        reading.values,
+        start,
+        step,
+        backend.asarray(first),
+        backend.asarray(table),
+        nodes.count,
+    )
+    rows, sums = backend.to_host(rows), backend.to_host(sums)
+    if len(bad := np.flatnonzero(~(np.abs(sums) < 1e30))):
+        raise InputError(
+            f"{run.provenance.name}: the sum over atoms is not finite in frame {frames[bad[0]]}. A coordinate or "
+            "value is NaN there, or an atom lies on one of the partner's. Leave it out with --frames or --select."
+        )
+    return rows, sums
+
+
+def _spans(run: Trajectory, context: Context) -> list[range]:
+    """Blocks that fit in memory, and enough of them for every thread or worker."""
+    hands = thread_count()
+    if context.scheduler is not None:
+        from ...cluster import worker_count
+
+        hands = worker_count(context.scheduler, context.progress)
+    fitting = len(run.spans(run.frames[:_MOST_FRAMES])[0])
+    return run.spans(size=max(1, min(fitting, len(run) // hands)))
+
+
+def _occupied_range(
+    run: Trajectory, probe: Probe, context: Context, sigma: float | None
+) -> tuple[float, float]:
+    """Round limits that hold every atom of some frames from all over the run, and the tails of their kernels."""
+    lowest, highest, backend = 0.0, 0.0, context.backend
+    for row in np.unique(
+        np.linspace(0, len(run) - 1, min(_SAMPLED_FRAMES, 2 + 2_000_000 // len(probe.atoms))).round()
+    ):
+        context.progress.update(0.0, "Choosing the range")
+        block = run.read(run.frames[int(row) : int(row) + 1], probe.atoms)
+        distances = backend.to_host(probe.locate(block, backend.asarray(block.positions), backend)[0])
+        finite = distances[np.isfinite(distances)]
+        lowest, highest = min(lowest, finite.min(initial=0.0)), max(highest, finite.max(initial=0.0))
+    span = float(highest - lowest) or 1.0
+    step, margin = 10.0 ** math.floor(math.log10(span / 5)), max(0.04 * span, 2 * (sigma or 0.0))
+    low = math.floor((lowest - margin) / step) * step if probe.shape == "plane" else 0.0
+    return float(f"{low:.6g}"), float(f"{math.ceil((highest + margin) / step) * step:.6g}")
+
+
+def _distance_title(settings: ScaleSpaceSettings, chosen: dict[str, object]) -> str:
+    around = chosen.get("around", settings.around)
+    place = "({:g}, {:g}, {:g})".format(*around) if isinstance(around, tuple) else f"{around}"
+    place = "the centre" if place == "all" else place
+    axis = show_axis(settings.axis)
+    return {
+        "sphere": f"Distance from {place}",
+        "cylinder": f"Distance from the {axis} axis through {place}",
+        "plane": f"Height along {axis} above {place}",
+    }[settings.shape]
+
+
+def _even_times(times: list[float | None], count: int) -> np.ndarray | None:
+    """The first and last time, if the middle one shows that they are evenly spaced."""
+    first, middle, last = times
+    if first is None or middle is None or last is None or not last > first:
+        return None
+    step = (last - first) / (count - 1)
+    return np.array([first, last]) if abs(first + count // 2 * step - middle) < 0.25 * step else None

@@ -1,0 +1,147 @@
+"""From settings to the atoms, the measure and the reference; and from a block of frames to contributions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.backend import Array, Backend
+from ...kernels.protocols.scalespace import ScaleSpaceKernels
+from ...model import Atoms, Block, Trajectory
+from ...model.selection import selection_text
+from ..molecules import Molecules
+from .measures import Measure, charges_of, find_measure
+from .reference import Reference, reformed_lattices
+from .settings import PAIR_MEASURES, ScaleSpaceSettings
+
+_NOBODY = np.empty(0, np.int64)
+
+
+class Reading(NamedTuple):
+    values: Array  # (F,N) or (1,N)
+    distances: Array  # (F,N)
+    centres: np.ndarray  # (F,3), on the host
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """`atoms` are those to read. `chosen`, `partner` and the reference's atoms are int32 indices into them."""
+
+    atoms: np.ndarray
+    chosen: np.ndarray
+    partner: np.ndarray
+    reference: Reference
+    measure: Measure
+    shape: str
+    axis: np.ndarray  # of length one; zero for a sphere
+    picked: dict[str, Any]  # the values of the settings that were left open
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, run: Trajectory, settings: ScaleSpaceSettings) -> Probe:
+        selected = run.select(settings.select)
+        name, partner, picked, notes = _measure_and_partner(run, settings, selected)
+        chosen = np.setdiff1d(selected, partner, assume_unique=True)
+        if not len(chosen):
+            raise InputError(
+                "--select holds only atoms of the partner, which are left out. Select what surrounds it."
+            )
+        around = settings.around
+        if around is None:
+            members = partner if len(partner) else chosen
+            picked["around"] = (
+                picked.get("partner", settings.partner) if len(partner) else settings.select
+            ) or "all"
+        else:
+            members = run.select(around) if isinstance(around, str) else _NOBODY
+        used = np.full(len(run.atoms), callable(name))
+        used[chosen] = used[partner] = used[members] = True
+        # Readers are quickest when asked for everything, and the kernels pick their atoms at no cost.
+        atoms = np.arange(len(used)) if used.mean() > 0.5 else np.flatnonzero(used)
+        chosen, partner, places = (
+            np.searchsorted(atoms, g).astype(np.int32) for g in (chosen, partner, members)
+        )
+        measure = find_measure(run, name, atoms, chosen, partner)
+        if measure.name == "kinetic" and run.format in ("lammps-dump", "xyz"):
+            notes += ("Unless the file states its units, kinetic energy takes its velocities to be in Å/ps.",)
+        if isinstance(around, tuple):
+            reference = Reference(places, around)
+        else:
+            reference = Reference.of(run.followed(run.first), members, places)
+        axis = np.array(settings.axis) / np.linalg.norm(settings.axis) * (settings.shape != "sphere")
+        return cls(atoms, chosen, partner, reference, measure, settings.shape, axis, picked, notes)
+
+    def read(self, run: Trajectory, frames: range) -> Block:
+        if self.measure.function is not None:
+            return self.measure.called(run, run.read(frames, None, run.properties))
+        return run.read(frames, self.atoms, self.measure.properties)
+
+    def locate(self, block: Block, positions: Array, backend: Backend) -> tuple[Array, np.ndarray]:
+        """The distance of each chosen atom, and the reference point of each frame."""
+        centres, lattices = self.reference.centres(block), reformed_lattices(block, self.shape, self.axis)
+        where = (
+            backend.asarray(self.chosen),
+            backend.asarray(centres, np.float64),
+            self.axis,
+            self.shape == "plane",
+        )
+        return backend.load(ScaleSpaceKernels).distances(positions, lattices, *where), centres
+
+    def evaluate(self, block: Block, backend: Backend) -> Reading:
+        positions = backend.asarray(block.positions)
+        values = self.measure.values(block, positions, self.chosen, self.partner, backend)
+        return Reading(values, *self.locate(block, positions, backend))
+
+
+def _measure_and_partner(
+    run: Trajectory, settings: ScaleSpaceSettings, selected: np.ndarray
+) -> tuple[Any, np.ndarray, dict[str, Any], tuple[str, ...]]:
+    name, picked, notes = settings.measure, {}, ()
+    partner = _NOBODY if settings.partner is None else run.select(settings.partner)
+    charges = charges_of(run) if name is None else None
+    if settings.partner is None and (name in PAIR_MEASURES or charges is not None):
+        partner = _likely_partner(run, selected)
+        if charges is not None and not charges[partner].any():
+            partner = _NOBODY
+        if len(partner):
+            picked["partner"] = _selection_for(run.atoms, partner)
+        elif name is not None:
+            find_measure(
+                run, name, selected, *[np.arange(len(selected))] * 2
+            )  # missing charges are the worse news
+            raise InputError(
+                f"--measure {name} needs a partner, and {run.provenance.name} has no second solute molecule to "
+                "take. Name one with --partner, such as 'resname LIG' or 'index 0'."
+            )
+    if name is None:
+        name = picked["measure"] = "coulomb" if charges is not None and charges[partner].any() else "count"
+        if name == "count" and len(partner):
+            notes = (
+                f"{run.provenance.name} has no charges for the partner, so the atoms around it are counted.",
+            )
+    return name, partner, picked, notes
+
+
+def _likely_partner(run: Trajectory, selected: np.ndarray) -> np.ndarray:
+    """The second largest solute; or the largest, if the second is all that was selected."""
+    solutes = Molecules.of(run.followed(run.first)).solutes()
+    if len(solutes) < 2:
+        return _NOBODY
+    return solutes[0] if np.isin(selected, solutes[1]).all() else solutes[1]
+
+
+def _selection_for(atoms: Atoms, group: np.ndarray) -> str:
+    """The plainest selection that matches exactly these atoms."""
+    if atoms.resnames is not None:
+        name = str(atoms.resnames[group[0]])
+        named = atoms.resnames == name
+        if name.isalnum() and np.array_equal(np.flatnonzero(named), group):
+            return f"resname {name}"
+        if name.isalnum() and atoms.resids is not None:
+            number = atoms.resids[group[0]]
+            if np.array_equal(np.flatnonzero(named & (atoms.resids == number)), group):
+                return f"resname {name} and resid {number}"
+    return selection_text(group)

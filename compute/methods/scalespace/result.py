@@ -1,0 +1,146 @@
+"""A base slice, and the slice at any σ and τ that follows from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...errors import InputError
+from ..result import Result
+from .projection import Nodes, blur_matrix
+from .scales import Event, Scales
+from .settings import ScaleSpaceSettings
+from .smoothing import smooth
+
+_DERIVED = ("slice", "outside", "series")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScaleSpace(Result):
+    """A sum over atoms, resolved in distance and time. `slice.sum(axis=1) + outside == series` at every scale."""
+
+    method = "scalespace"
+    settings: ScaleSpaceSettings
+    frames: np.ndarray  # (F) the file's frame numbers
+    edges: np.ndarray  # (B+1) of the distance bins, in Å
+    totals: np.ndarray  # (F) the sum over atoms, unsmoothed
+    base: np.ndarray  # (F, nodes) float32: the finest slice, padded beyond the edges
+    nodes: Nodes = field(repr=False)
+    suggested_sigma: float
+    title: str  # of the measure
+    unit: str
+    distance: str  # what the distance is, in words
+    parameters: str = ""  # where Lennard-Jones parameters came from
+    time_span: np.ndarray | None = None  # of the first and last frame, in ps, if frames are evenly spaced
+    shared: dict[str, Any] = field(default_factory=dict, repr=False)  # what is the same at every scale
+
+    @property
+    def sigma(self) -> float:
+        """The blur in distance, in Å."""
+        return self.settings.sigma or self.suggested_sigma
+
+    @property
+    def tau(self) -> float:
+        """The blur in time, in frames of this result."""
+        return self.settings.tau
+
+    @cached_property
+    def slice(self) -> np.ndarray:
+        """(F,B) float32: the amount in each bin."""
+        return smooth(self.base @ self.matrix(self.sigma), self.tau)
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        """(F) the sum over atoms, smoothed by τ."""
+        return smooth(self.totals.copy(), self.tau)
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """(F) the amount beyond the edges."""
+        return self.series - self.slice.sum(axis=1, dtype=np.float64)
+
+    @property
+    def scales(self) -> Scales:
+        if "scales" not in self.shared:
+            self.shared["scales"] = Scales(self.totals, self.frames)
+        return self.shared["scales"]
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The rises, falls, peaks and valleys of the series that best survive smoothing, the strongest first."""
+        return self.scales.events
+
+    @property
+    def suggested_tau(self) -> float:
+        return self.scales.suggested_tau
+
+    def at(self, sigma: float | None = None, tau: float | None = None) -> ScaleSpace:
+        """The same result at other scales, without reading the run again."""
+        given = {name: value for name, value in (("sigma", sigma), ("tau", tau)) if value is not None}
+        settings = self.settings.replace(**given)
+        rescaled = self.rescaled(settings)
+        if rescaled is None:
+            raise InputError(
+                f"This result holds σ from {self.nodes.finest_sigma:.3g} to {self.nodes.widest_sigma:.3g} Å. "
+                f"For {sigma:g} Å, compute it again from the trajectory."
+            )
+        return rescaled
+
+    def rescaled(self, settings: ScaleSpaceSettings) -> ScaleSpace | None:
+        """The result for these settings, if it follows from this one's base slice."""
+        if settings.replace(sigma=self.settings.sigma, tau=self.tau) != self.settings:
+            return None
+        if not self.nodes.allows(settings.sigma or self.suggested_sigma):
+            return None
+        chosen = {name: value for name, value in self.chosen.items() if name != "sigma"}
+        automatic = {"sigma": self.suggested_sigma} if settings.sigma is None else {}
+        return replace(self, settings=settings, chosen=chosen | automatic)
+
+    def matrix(self, sigma: float) -> np.ndarray:
+        """What takes rows of the base slice to the bins at this σ."""
+        return blur_matrix(
+            self.nodes, float(self.edges[0]), float(self.edges[-1]), len(self.edges) - 1, sigma
+        )
+
+    def summary(self) -> dict[str, Any]:
+        partner = self.chosen.get("partner", self.settings.partner)
+        sources = {"partner": partner, "lennard_jones_parameters": self.parameters}
+        return {
+            "measure": self.title,
+            "unit": self.unit,
+            **{name: text for name, text in sources.items() if text},
+            "distance": self.distance,
+            "frames": len(self.frames),
+            "bins": len(self.edges) - 1,
+            "range": [float(self.edges[0]), float(self.edges[-1])],
+            "sigma": self.sigma,
+            "tau": self.tau,
+            "suggested_sigma": self.suggested_sigma,
+            "suggested_tau": self.suggested_tau,
+            "mean": float(self.series.mean()),
+            "minimum": float(self.series.min()),
+            "maximum": float(self.series.max()),
+            "events": [asdict(event) for event in self.events],
+        }
+
+    def to_arrays(self) -> dict[str, Any]:
+        nodes = {"node_spacing": self.nodes.spacing, "first_node": self.nodes.first}
+        scales = {"sigma": self.sigma, "tau": self.tau, "widest_sigma": self.nodes.widest_sigma}
+        return super().to_arrays() | nodes | scales | {name: getattr(self, name) for name in _DERIVED}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
+        base = np.ascontiguousarray(arrays["base"], np.float32)
+        (count, width), settings = base.shape, common["settings"]
+        spacing, first, widest = arrays["node_spacing"], arrays["first_node"], arrays["widest_sigma"]
+        nodes = Nodes(settings.shape, float(spacing), int(first), width, float(widest))
+        shapes = [np.shape(arrays[name]) for name in ("frames", "totals", "edges")]
+        if shapes != [(count,), (count,), (settings.bins + 1,)] or not base.size:
+            raise ValueError("its arrays do not match in size")
+        if not (nodes.spacing > 0 and nodes.allows(settings.sigma or arrays["suggested_sigma"])):
+            raise ValueError("its σ does not match its base slice")
+        return super().from_arrays({**arrays, "base": base, "nodes": nodes, "shared": {}}, **common)

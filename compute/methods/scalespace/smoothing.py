@@ -1,0 +1,75 @@
+"""Gaussian smoothing in time, with reflecting ends."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...kernels.threads import ordered_map
+
+REACH = 4.5  # in τ
+_COLUMNS = 16  # smoothed at once
+
+
+def gaussian(tau: float) -> np.ndarray:
+    """Weights that sum to one, at whole frames either side of the middle."""
+    radius = math.ceil(REACH * tau) if tau > 0.1 else 0
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(tau, 0.1)) ** 2)
+    return weights / weights.sum()
+
+
+def response(count: int, tau: float) -> np.ndarray:
+    """What smoothing multiplies each cosine of a series by. Cosines have reflecting ends by nature."""
+    angles = np.arange(count) * (math.pi / count)
+    if tau >= 2:
+        return np.exp(-np.minimum(0.5 * (angles * tau) ** 2, 60.0))
+    weights = gaussian(tau)  # so narrow that its sampling shows
+    radius = len(weights) // 2
+    return sum(
+        (2 * weights[radius + k] * np.cos(k * angles) for k in range(1, radius + 1)),
+        weights[radius] + 0 * angles,
+    )
+
+
+def smooth(values: np.ndarray, tau: float) -> np.ndarray:
+    """`values` smoothed along their first axis, in place. The cost does not depend on τ."""
+    if tau == 0 or len(values) == 1:
+        return values
+    from scipy.fft import dct, idct
+
+    columns, factors = values.reshape(len(values), -1), response(len(values), tau)
+
+    def smooth_columns(start: int) -> None:
+        part = columns[:, start : start + _COLUMNS]
+        part[...] = np.transpose(idct(dct(part.T.astype(np.float64, order="C")) * factors, overwrite_x=True))
+
+    list(ordered_map(smooth_columns, range(0, columns.shape[1], _COLUMNS)))
+    return values
+
+
+def reflect(indices: np.ndarray, count: int) -> np.ndarray:
+    folded = indices % (2 * count)
+    return np.minimum(folded, 2 * count - 1 - folded)
+
+
+def effective(tau: float, count: int) -> float:
+    """τ, but no more than is needed to leave only the mean of so many frames."""
+    return min(tau, 1.5 * count)
+
+
+def smoothed_row(values: np.ndarray, row: int, tau: float) -> np.ndarray:
+    """One row of the smoothed `values`."""
+    weights = gaussian(effective(tau, len(values)))
+    rows = reflect(row + np.arange(len(weights)) - len(weights) // 2, len(values))
+    folded = np.bincount(rows - rows.min(), weights).astype(values.dtype)
+    return folded @ values[rows.min() : rows.max() + 1]
+
+
+def roughly_smoothed_rows(values: np.ndarray, rows: np.ndarray, tau: float, taps: int) -> np.ndarray:
+    """Some rows of the smoothed `values`, from a sample of so many frames each."""
+    tau = effective(tau, len(values))
+    stride = max(1, math.ceil(2 * REACH * tau / taps))
+    weights = gaussian(tau / stride).astype(values.dtype)
+    offsets = (np.arange(len(weights)) - len(weights) // 2) * stride
+    return np.array([weights @ values[reflect(row + offsets, len(values))] for row in rows])

@@ -1,0 +1,46 @@
+// A 2D array in a colour map. Each pixel takes the mean of the cells that it covers, so nothing aliases.
+
+uniform sampler2D u_values;  // the array's numbers in order, wrapped at the texture's width
+uniform sampler2D u_colormap;
+uniform ivec2 u_shape;
+uniform vec2 u_corner;  // of the top left pixel, in cells
+uniform vec2 u_step;  // from one pixel to the next, in cells
+uniform vec2 u_footprint;  // of a pixel, in cells; a whole cell gives linear interpolation
+uniform vec2 u_normalise;
+
+out vec4 color;
+
+const int MOST_SAMPLES = 16384;  // drivers stop a shader that loops for too long
+
+float cell(int x, int y) {
+#ifdef WRAPPED
+    int index = x * u_shape.y + y, width = textureSize(u_values, 0).x;
+    return texelFetch(u_values, ivec2(index % width, index / width), 0).r;
+#else
+    return texelFetch(u_values, ivec2(y, x), 0).r;
+#endif
+}
+
+void main() {
+    vec2 middle = u_corner + gl_FragCoord.xy * u_step;
+    vec2 low = max(middle - u_footprint / 2.0, 0.0), high = min(middle + u_footprint / 2.0, vec2(u_shape));
+    ivec2 first = ivec2(low), last = ivec2(ceil(high)) - 1;
+    ivec2 counts = max(last - first + 1, 1);
+    int skip = 1 + counts.x * counts.y / MOST_SAMPLES;
+    float sum = 0.0, known = 0.0, area = 0.0;
+    for (int x = first.x; x <= last.x; x += skip) {
+        float across = min(high.x, float(x + 1)) - max(low.x, float(x));
+        for (int y = first.y; y <= last.y; ++y) {
+            float weight = across * (min(high.y, float(y + 1)) - max(low.y, float(y)));
+            float value = cell(x, y);
+            bool finite = !(isnan(value) || isinf(value));
+            sum += finite ? weight * value : 0.0;
+            known += finite ? weight : 0.0;
+            area += weight;
+        }
+    }
+    bool inside = all(greaterThanEqual(middle, vec2(0))) && all(lessThanEqual(middle, vec2(u_shape)));
+    float share = clamp(sum / max(known, 1e-30) * u_normalise.x + u_normalise.y, 0.0, 1.0);
+    vec3 rgb = texelFetch(u_colormap, ivec2(int(share * 255.0 + 0.5), 0), 0).rgb;
+    color = vec4(rgb, inside ? known / max(area, 1e-30) : 0.0);
+}

@@ -1,0 +1,106 @@
+"""A 2D array as a colour-mapped texture, for plots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import moderngl
+import numpy as np
+
+from ..scene.colors import Colormap, colormap, normalisation
+from .programs import Programs
+from .shared_buffer import SharedBuffer
+
+
+class Pixelmap:
+    """Holds one array, indexed [x, y]. Its picture has x to the right and y up, with the top row first.
+
+    Values that are not finite are clear. An array longer than the largest texture is wrapped into a shorter one.
+    """
+
+    def __init__(self, ctx: moderngl.Context) -> None:
+        self._ctx = ctx
+        self._programs = Programs(ctx)
+        self._shared = SharedBuffer(ctx)
+        self._palette = ctx.texture((256, 1), 3)
+        self._values: moderngl.Texture | None = None
+        self._target: moderngl.Framebuffer | None = None
+        self._picture: moderngl.Texture | None = None
+        self._drawn: tuple[Any, ...] | None = None
+        self.largest = int(ctx.info["GL_MAX_TEXTURE_SIZE"])
+        self.shape = (0, 0)
+
+    def write(self, values: Any) -> None:
+        """Take a NumPy array, or a float32 device array or `Deferred`."""
+        self._shared.write(np.asarray(values, np.float32) if isinstance(values, np.ndarray) else values)
+        self.shape, self._drawn = (int(values.shape[0]), int(values.shape[1])), None
+        count = self.shape[0] * self.shape[1]
+        width = self.shape[1] if max(self.shape) <= self.largest else min(self.largest, count)
+        rows, rest = divmod(count, width)
+        size = (width, rows + bool(rest))
+        if self._values is None or self._values.size != size:
+            _release(self._values)
+            self._values = self._ctx.texture(size, 1, dtype="f4")
+            self._values.filter = (moderngl.NEAREST, moderngl.NEAREST)
+        self._values.write(self._shared.buffer, (0, 0, width, rows))
+        if rest:
+            tail = self._ctx.buffer(reserve=4 * rest)
+            self._ctx.copy_buffer(tail, self._shared.buffer, 4 * rest, read_offset=4 * rows * width)
+            self._values.write(tail, (0, rows, rest, 1))
+            tail.release()
+
+    def draw(
+        self,
+        size: Sequence[float],
+        colors: Colormap,
+        limits: Sequence[float],
+        window: Sequence[float] | None = None,
+        smooth: bool = True,
+    ) -> moderngl.Texture:
+        """The picture at `size` pixels. It is drawn again only if something changed.
+
+        `window` is (x0, x1, y0, y1) in cells, where cell i runs from i to i + 1; by default the whole array.
+        Enlarged cells blend into each other if `smooth`.
+        """
+        assert self._values is not None, "write an array first"
+        width, height = (min(max(round(side), 1), self.largest) for side in size)
+        x0, x1, y0, y1 = window or (0, self.shape[0], 0, self.shape[1])
+        if self._picture is None or self._target is None or self._picture.size != (width, height):
+            _release(self._target, self._picture)
+            self._picture, self._drawn = self._ctx.texture((width, height), 4), None
+            self._picture.repeat_x = self._picture.repeat_y = False
+            self._target = self._ctx.framebuffer(self._picture)
+        wanted = (colors, *limits, x0, x1, y0, y1, smooth)
+        if wanted != self._drawn:
+            step = ((x1 - x0) / width, (y0 - y1) / height)
+            self._palette.write(colormap(colors).tobytes())
+            inputs = {
+                "u_values": self._values,
+                "u_colormap": self._palette,
+                "u_shape": self.shape,
+                "u_corner": (x0, y1),
+                "u_step": step,
+                "u_footprint": tuple(max(abs(along), 1.0 if smooth else 1e-2) for along in step),
+                "u_normalise": normalisation(limits),
+            }
+            bound = self._ctx.fbo
+            self._target.use()
+            self._ctx.enable_only(moderngl.NOTHING)
+            self._programs.fill(
+                "pixelmap.frag", inputs, () if self._values.size[::-1] == self.shape else ("WRAPPED",)
+            )
+            if bound is not None:
+                bound.use()
+            self._drawn = wanted
+        return self._picture
+
+    def release(self) -> None:
+        _release(self._target, self._picture, self._values, self._palette, self._shared, self._programs)
+        self._target = self._picture = self._values = None
+
+
+def _release(*owned: Any) -> None:
+    for thing in owned:
+        if thing is not None:
+            thing.release()

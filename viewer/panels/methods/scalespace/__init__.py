@@ -1,0 +1,5 @@
+"""The controls and views of scale space."""
+
+from .panel import ScaleSpacePanel
+
+PANEL = ScaleSpacePanel

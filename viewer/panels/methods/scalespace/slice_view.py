@@ -1,0 +1,218 @@
+"""The slice view: distance against time, its colour bar, and the profile at the current time."""
+
+from __future__ import annotations
+
+import numpy as np
+from imgui_bundle import ImVec2, ImVec4, imgui, implot
+
+from .....compute.methods.scalespace.export import frames_at, shorten, with_unit
+from ....graphics.pixelmap import Pixelmap
+from ....scene.colors import Colormap, colormap
+from ....scene.layers.scalespace import REFERENCE_COLOR
+from ...theme import Theme, em, faded
+from ...time_axis import PLOT_FLAGS, time_axis
+from .feed import Feed, Slice
+
+FLAGS = PLOT_FLAGS | implot.Flags_.no_legend
+QUIET_AXIS = implot.AxisFlags_.no_highlight | implot.AxisFlags_.no_grid_lines
+_SHELL = ImVec4(*REFERENCE_COLOR, 1.0)
+_BAR_STEPS = 32
+
+
+def plot_pixelmap(
+    pixelmap: Pixelmap,
+    colors: Colormap,
+    limits: tuple[float, float],
+    x: tuple[float, float],
+    y: tuple[float, float],
+) -> None:
+    """Draw into the current plot. `y` is at the array's first and last cell; enlarging is left to the sampler."""
+    pixels = (
+        implot.plot_to_pixels(x[1], y[1]) - implot.plot_to_pixels(x[0], y[0])
+    ) * imgui.get_io().display_framebuffer_scale
+    size = (min(pixelmap.shape[0], max(abs(pixels.x), 1)), min(pixelmap.shape[1], max(abs(pixels.y), 1)))
+    texture = pixelmap.draw(size, colors, limits)
+    implot.plot_image(
+        "##image", imgui.ImTextureRef(texture.glo), implot.Point(x[0], y[0]), implot.Point(x[1], y[1])
+    )
+
+
+def caption(words: str, color: ImVec4 | None = None) -> None:
+    """Words in the current plot's top left corner."""
+    draw, corner, pad = (
+        implot.get_plot_draw_list(),
+        implot.get_plot_pos() + ImVec2(em(0.6), em(0.35)),
+        ImVec2(em(0.3), em(0.08)),
+    )
+    implot.push_plot_clip_rect()
+    box = (corner - pad, corner + imgui.calc_text_size(words) + pad)
+    draw.add_rect_filled(*box, imgui.get_color_u32(faded(Theme.PANEL, 0.8)), em(0.2))
+    draw.add_text(corner, imgui.get_color_u32(color or Theme.TEXT), words)
+    implot.pop_plot_clip_rect()
+
+
+def _distance_axis(feed: Feed, label: str | None) -> None:
+    implot.setup_axis(
+        implot.ImAxis_.y1, label, QUIET_AXIS | (0 if label else implot.AxisFlags_.no_tick_labels)
+    )
+    implot.setup_axis_limits(implot.ImAxis_.y1, *feed.result.edges[[0, -1]].tolist(), imgui.Cond_.always)
+
+
+class SliceView:
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+        self._brush: tuple[str, float] | None = None  # the plot and the distance where a drag began
+        self._hovered: float | None = None  # the distance under the pointer, in either plot
+
+    def draw_slice(
+        self, size: ImVec2, made: Slice | None, limit: float, title: str, color: ImVec4 | None
+    ) -> bool:
+        """Returns whether it was clicked."""
+        feed, result = self.feed, self.feed.result
+        if not implot.begin_plot("##slice", size, FLAGS):
+            return False
+        brushing = imgui.get_io().key_ctrl or self._brush is not None
+        with time_axis(feed.session, labels=False, interactive=not brushing):
+            _distance_axis(feed, "Height (Å)" if result.settings.shape == "plane" else "Distance (Å)")
+            if made is not None:
+                x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
+                if len(result.frames) == 1:
+                    x = [x[0], x[1] + 1]
+                pixelmap, colors = feed.pixelmap("slice", made.values), feed.layer.style.colormap
+                plot_pixelmap(
+                    pixelmap, colors, (-limit, limit), (x[0], x[1]), tuple(result.edges[[0, -1]].tolist())
+                )
+            self._brush_shell("slice", brushing)
+            self._draw_shell()
+            self._hovered = None
+            if implot.is_plot_hovered() and made is not None:
+                self._read_out(made)
+            caption(title, color)
+        clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
+        implot.end_plot()
+        return clicked
+
+    def _read_out(self, made: Slice) -> None:
+        result, mouse, pointer = self.feed.result, implot.get_plot_mouse_pos(), imgui.get_mouse_pos()
+        self._hovered = mouse.y
+        top = implot.get_plot_pos().y
+        line = (ImVec2(pointer.x, top), ImVec2(pointer.x, top + implot.get_plot_size().y))
+        implot.get_plot_draw_list().add_line(*line, imgui.get_color_u32(self._hair()))
+        self._rule(mouse.y, self._hair())
+        value = made.value_at(self.feed.row_at(mouse.x), mouse.y)
+        if value is not None and imgui.begin_tooltip():
+            imgui.text_unformatted(f"{value:.4g} {result.unit} per Å".replace("  ", " "))
+            averaged = f" (mean of {made.strip.stride:,})" if made.strip.stride > 1 else ""
+            imgui.text_colored(
+                Theme.MUTED,
+                f"{mouse.y:.2f} Å, frame {self.feed.session.scene.clock.nearest(mouse.x):,}{averaged}",
+            )
+            imgui.end_tooltip()
+
+    def _hair(self) -> ImVec4:
+        return ImVec4(1, 1, 1, 0.6) if self.feed.layer.style.colormap == "berlin" else ImVec4(0, 0, 0, 0.55)
+
+    def _rule(self, distance: float, color: ImVec4, width: float = 1.0) -> None:
+        left, y = implot.get_plot_pos().x, implot.plot_to_pixels(0.0, distance).y
+        implot.push_plot_clip_rect()
+        ends = (ImVec2(left, y), ImVec2(left + implot.get_plot_size().x, y))
+        implot.get_plot_draw_list().add_line(*ends, imgui.get_color_u32(color), width)
+        implot.pop_plot_clip_rect()
+
+    def _brush_shell(self, plot: str, enabled: bool) -> None:
+        """A drag chooses the shell, and a click clears it."""
+        layer, edges = self.feed.layer, self.feed.result.edges
+        distance = float(np.clip(implot.get_plot_mouse_pos().y, edges[0], edges[-1]))
+        if enabled and implot.is_plot_hovered() and imgui.is_mouse_clicked(0):
+            self._brush = (plot, distance)
+            layer.take_atoms(self.feed.session.scene)
+        if self._brush is None or self._brush[0] != plot:
+            return
+        digits = 2 - int(np.floor(np.log10(edges[-1] - edges[0])))
+        low, high = sorted(round(end, digits) for end in (self._brush[1], distance))
+        layer.restyle(shell=(low, high) if high - low > 0.01 * (edges[-1] - edges[0]) else None)
+        if not imgui.is_mouse_down(0):
+            self._brush = None
+
+    def _draw_shell(self) -> None:
+        shell = self.feed.layer.style.shell
+        if shell is None:
+            return
+        corner, draw = implot.get_plot_pos(), implot.get_plot_draw_list()
+        far, shade = corner + implot.get_plot_size(), imgui.get_color_u32(faded(Theme.PANEL, 0.3))
+        low, high = (min(max(implot.plot_to_pixels(0.0, end).y, corner.y), far.y) for end in shell)
+        draw.add_rect_filled(corner, ImVec2(far.x, high), shade)
+        draw.add_rect_filled(ImVec2(corner.x, low), far, shade)
+        for end in shell:
+            self._rule(end, _SHELL, em(0.12))
+
+    def draw_profile(self, size: ImVec2, limit: float) -> None:
+        feed, result = self.feed, self.feed.result
+        if not implot.begin_plot("##profile", size, FLAGS):
+            return
+        values = feed.profile()
+        reach = max(limit, 0.0 if values is None else 1.05 * float(np.abs(values).max()))
+        implot.setup_axis(implot.ImAxis_.x1, None, QUIET_AXIS | implot.AxisFlags_.no_tick_labels)
+        implot.setup_axis_limits(implot.ImAxis_.x1, -reach, reach, imgui.Cond_.always)
+        _distance_axis(feed, None)
+        if values is not None:
+            self._draw_bars(values, limit)
+            middles = (result.edges[:-1] + result.edges[1:]) / 2
+            line = implot.Spec(line_color=Theme.TEXT, line_weight=em(0.09))
+            implot.plot_line("##values", values.astype(np.float64), middles, line)
+        self._brush_shell("profile", True)
+        self._draw_shell()
+        hovered = implot.is_plot_hovered()
+        if (distance := implot.get_plot_mouse_pos().y if hovered else self._hovered) is not None:
+            self._rule(distance, Theme.MUTED)
+        if hovered and values is not None and distance is not None and imgui.begin_tooltip():
+            value = values[min(max(int(np.searchsorted(result.edges, distance)) - 1, 0), len(values) - 1)]
+            imgui.text_unformatted(f"{value:.4g} {result.unit} per Å at {distance:.2f} Å".replace("  ", " "))
+            imgui.text_colored(Theme.MUTED, "Drag to show only a shell of atoms; click to show them all.")
+            imgui.end_tooltip()
+        caption("Now", Theme.MUTED)
+        implot.end_plot()
+
+    def _draw_bars(self, values: np.ndarray, limit: float) -> None:
+        """Fill the profile in the colours of the slice."""
+        edges, table = self.feed.result.edges, colormap(self.feed.layer.style.colormap) / 255
+        corner, size, draw = implot.get_plot_pos(), implot.get_plot_size(), implot.get_plot_draw_list()
+        zero = implot.plot_to_pixels(0.0, 0.0).x
+        count = int(min(size.y / 2, 160))
+        distances = np.linspace(edges[0], edges[-1], 2 * count + 1)[1::2]
+        sampled = np.interp(distances, (edges[:-1] + edges[1:]) / 2, values)
+        per_value = (implot.plot_to_pixels(limit, 0.0).x - zero) / limit
+        colors = table[np.clip((sampled / limit + 1) * 127.5, 0, 255).astype(int)].tolist()
+        for k, (value, color) in enumerate(zip(sampled.tolist(), colors, strict=True)):
+            top, bottom = (corner.y + size.y * (1 - j / count) for j in (k + 1, k))
+            draw.add_rect_filled(
+                ImVec2(zero, top),
+                ImVec2(zero + value * per_value, bottom),
+                imgui.get_color_u32(ImVec4(*color, 1)),
+            )
+
+    def draw_color_bar(self, size: ImVec2, limit: float) -> None:
+        result = self.feed.result
+        if not implot.begin_plot("##colors", size, FLAGS | implot.Flags_.no_inputs):
+            return
+        implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
+        unit = (
+            with_unit("", result.unit, True).strip(" ()")
+            if result.unit
+            else f"{shorten(result.title, 12)} per Å"
+        )
+        implot.setup_axis(implot.ImAxis_.y1, unit.replace("#", ""), QUIET_AXIS | implot.AxisFlags_.opposite)
+        implot.setup_axes_limits(0, 1, -limit, limit, imgui.Cond_.always)
+        implot.setup_axis_format(implot.ImAxis_.y1, "%.3g")
+        corner, extent, draw = implot.get_plot_pos(), implot.get_plot_size(), implot.get_plot_draw_list()
+        stops = (
+            colormap(self.feed.layer.style.colormap)[np.linspace(255, 0, _BAR_STEPS + 1).astype(int)] / 255
+        )
+        codes = [imgui.get_color_u32(ImVec4(*stop, 1)) for stop in stops.tolist()]
+        for k in range(_BAR_STEPS):
+            box = (
+                corner + ImVec2(0, extent.y * k / _BAR_STEPS),
+                corner + ImVec2(extent.x, extent.y * (k + 1) / _BAR_STEPS),
+            )
+            draw.add_rect_filled_multi_color(*box, codes[k], codes[k], codes[k + 1], codes[k + 1])
+        implot.end_plot()

@@ -1,0 +1,251 @@
+"""Atoms coloured by what they contribute, peeled down to a shell of distance around the reference."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from ....compute.errors import InputError
+from ....compute.kernels.backend import CPU
+from ....compute.methods.scalespace import METHOD, ScaleSpace, ScaleSpaceSettings
+from ....compute.methods.scalespace.export import shorten, with_unit
+from ....compute.methods.scalespace.probe import Probe
+from ....compute.methods.scalespace.settings import parse_range, show_range
+from ....compute.methods.scalespace.strips import round_up
+from ....compute.model import Frame, Trajectory
+from ....compute.progress import Progress
+from ....compute.settings import Settings, setting
+from ..atom_shapes import AtomPainter, Kind
+from ..moment import Moment
+from ..primitives import ColorBar, Lines, Mapped, Primitive, Spheres
+from .base import ATOMS, MethodLayer, Pick
+
+if TYPE_CHECKING:
+    from ..scene import Scene
+
+REFERENCE_COLOR = (0.25, 0.78, 0.42)
+_GHOST_COLOR = (0.6, 0.62, 0.66)
+_MOST_GHOSTS = 20_000  # more would be a fog
+_RING_SEGMENTS = 96
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleSpaceStyle(Settings):
+    shell: tuple[float, float] | None = setting(
+        None,
+        "Show only the atoms at these distances. Drag in the profile to choose them.",
+        unit="Å",
+        parse=parse_range,
+        show=show_range,
+        metavar="LO:HI",
+    )
+    atoms: Kind = setting("licorice", "How the atoms are drawn.", label="Style")
+    scale: float = setting(1.0, "Multiplies the size of the atoms.", low=0.1, high=3.0, label="Size")
+    ghosts: float = setting(
+        0.12,
+        "The opacity of the atoms outside the shell; 0 hides them.",
+        low=0.0,
+        high=0.6,
+        label="Peeled atoms",
+    )
+    colormap: Literal["coolwarm", "blue-red", "berlin"] = setting(
+        "coolwarm", "Blue is negative, as for an attraction, and red is positive.", label="Colours"
+    )
+    limit: float | None = setting(
+        None,
+        "The amount per Å at either end of the slice's colours.",
+        low=1e-12,
+        label="Slice limit",
+        advanced=True,
+    )
+    atom_limit: float | None = setting(
+        None, "The contribution at either end of the atoms' colours.", low=1e-12, advanced=True
+    )
+    colors_atoms: bool = setting(True, "Of several results, the one that colours the atoms.", kind="hidden")
+
+
+class Contributions(NamedTuple):
+    """Of one frame, for each atom that is measured."""
+
+    atoms: np.ndarray  # indices into `run.atoms`
+    values: np.ndarray | None  # None where the measure was a Python function that is no longer at hand
+    distances: np.ndarray
+    centre: np.ndarray
+
+
+class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyle]):
+    kind = "scalespace"
+    title = "Scale space"
+    method = METHOD
+    style_type = ScaleSpaceStyle
+    style_flags = ("shell",)
+    measured: Contributions | None = None  # of the frame that was last built
+
+    def compute(
+        self, data: Any, settings: ScaleSpaceSettings, backend: Any, scheduler: Any, progress: Progress
+    ) -> ScaleSpace:
+        result = self.result
+        if result is not None and (data is None or data.provenance == result.provenance):
+            if (rescaled := result.rescaled(settings)) is not None:
+                return rescaled
+            if data is None:
+                raise InputError("This change needs the trajectory. Open it together with the result.")
+        return super().compute(data, settings, backend, scheduler, progress)
+
+    def suggest_style(self, result: ScaleSpace, scene: Scene) -> Mapping[str, Any]:
+        moment = scene.run and scene.run.first
+        return {} if moment is None or moment.atoms.bonds is not None else {"atoms": "spheres"}
+
+    def accept(self, result: ScaleSpace, scene: Scene) -> None:
+        is_first = self.given_style is not None
+        super().accept(result, scene)
+        if is_first and self.style.colors_atoms:
+            self.take_atoms(scene)
+
+    def take_atoms(self, scene: Scene) -> None:
+        """Become the one result that colours the atoms."""
+        for layer in scene.layers_of(ScaleSpaceLayer):
+            layer.restyle(colors_atoms=layer is self)
+
+    def build(self, moment: Moment) -> list[Primitive]:
+        result, style, run, frame = self.result, self.style, moment.run, moment.followed
+        if result is None or run is None or frame is None:
+            return []
+        probe, has_values = self.memo("probe", (run, result.base), lambda: _probe(run, result))
+        # Between two frames, atoms are drawn part of the way but measured where the file has them.
+        measured = self.measured = self.memo(
+            "measured", (probe, frame.number), lambda: _measure(run, probe, frame.number, has_values)
+        )
+        marked = self.memo("marked", (probe,), lambda: _marked(probe))
+        if style.shell is not None and frame.cell is not None:
+            frame = self.memo("gathered", (frame, measured), lambda: _gathered(frame, measured.centre))
+        shapes = AtomPainter(self.memo, "reference").draw(
+            frame, marked, style.atoms, color=REFERENCE_COLOR, scale=1.25 * style.scale, selection=moment.selection
+        ) if len(marked) else []  # fmt: skip
+        if not style.colors_atoms:
+            return shapes
+        shapes += self.memo("guides", (measured, style.shell), lambda: _guides(probe, measured, style.shell))
+        inside, shown, values = self.memo(
+            "peeled", (measured, style.shell), lambda: _peel(measured, style.shell, marked)
+        )
+        color = None
+        if values is not None:
+            limit = style.atom_limit or self.memo("limit", (probe,), lambda: _usual_limit(run, probe))
+            color = self.memo(
+                "color",
+                (values, style.colormap, limit),
+                lambda: Mapped(values, style.colormap, (-limit, limit)),
+            )
+            shapes.append(
+                ColorBar(
+                    with_unit(f"{shorten(result.title, 24)} per atom", result.unit),
+                    style.colormap,
+                    color.range,
+                )
+            )
+        if len(shown):
+            painter = AtomPainter(self.memo)
+            shapes += painter.draw(
+                frame, shown, style.atoms, color=color, scale=style.scale, selection=moment.selection
+            )
+        peeled = measured.atoms[~inside]
+        if style.ghosts and 0 < len(peeled) <= _MOST_GHOSTS:
+            ghosts = AtomPainter(self.memo, "ghosts").draw(
+                frame, peeled, style.atoms, color=_GHOST_COLOR, scale=0.5 * style.scale, opacity=style.ghosts
+            )
+            shapes += [replace(ghost, pickable=False) for ghost in ghosts]
+        return shapes
+
+    def describe(self, pick: Pick, moment: Moment) -> str | None:
+        words, measured, result = super().describe(pick, moment), self.measured, self.result
+        if words is None or measured is None or result is None or pick.shape.tag != ATOMS:
+            return words
+        k = int(np.searchsorted(measured.atoms, pick.element))
+        if k == len(measured.atoms) or measured.atoms[k] != pick.element:
+            return words
+        value = "" if measured.values is None else f"\n{result.title}: {measured.values[k]:.4g} {result.unit}"
+        return f"{words}{value}\n{result.distance}: {measured.distances[k]:.2f} Å"
+
+
+def _probe(run: Trajectory, result: ScaleSpace) -> tuple[Probe, bool]:
+    """The probe that made the result, and whether its measure can be taken again."""
+    settings = result.settings.replace(
+        **{k: v for k, v in result.chosen.items() if k in ("measure", "partner")}
+    )
+    is_lost = isinstance(settings.measure, str) and settings.measure.startswith("python:")
+    return Probe.of(run, settings.replace(measure="count") if is_lost else settings), not is_lost
+
+
+def _measure(run: Trajectory, probe: Probe, number: int, has_values: bool) -> Contributions:
+    values, distances, centres = probe.evaluate(probe.read(run, range(number, number + 1)), CPU)
+    return Contributions(
+        probe.atoms[probe.chosen], values[0] if has_values else None, distances[0], centres[0]
+    )
+
+
+def _marked(probe: Probe) -> np.ndarray:
+    """The atoms to highlight: the partner, and the reference unless it is most of what is measured."""
+    members = probe.reference.atoms
+    is_small = np.isin(probe.chosen, members).mean() < 0.25
+    return probe.atoms[np.union1d(probe.partner, members if is_small else members[:0])]
+
+
+def _usual_limit(run: Trajectory, probe: Probe) -> float:
+    """One colour range for the whole run, which all but the strongest contributions fit."""
+    numbers = dict.fromkeys(run.frames[len(run) * k // 5] for k in range(5))
+    sizes = np.abs(
+        np.concatenate([probe.evaluate(probe.read(run, range(n, n + 1)), CPU).values for n in numbers])
+    )
+    sizes = sizes[np.isfinite(sizes)]
+    return round_up(float(np.quantile(sizes, max(0.97, 1 - 100 / len(sizes)))) if len(sizes) else 0.0)
+
+
+def _gathered(frame: Frame, centre: np.ndarray) -> Frame:
+    """Each atom at its image nearest the reference, so that a shell is whole where it crosses a face."""
+    assert frame.cell is not None
+    return replace(
+        frame, positions=(centre + frame.cell.nearest_image(frame.positions - centre)).astype(np.float32)
+    )
+
+
+def _peel(
+    measured: Contributions, shell: tuple[float, float] | None, marked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Whether each atom is in the shell; and those of them that are not highlighted, with their values."""
+    low, high = shell or (-np.inf, np.inf)
+    inside = (measured.distances >= low) & (measured.distances <= high)
+    plain = ~np.isin(measured.atoms, marked)
+    shown = inside & plain
+    return inside | ~plain, measured.atoms[shown], None if measured.values is None else measured.values[shown]
+
+
+def _guides(probe: Probe, measured: Contributions, shell: tuple[float, float] | None) -> list[Primitive]:
+    """The reference point, axis or plane, and rings where the shell begins and ends."""
+    centre, axis = measured.centre, probe.axis if probe.shape != "sphere" else np.array([0.0, 0.0, 1.0])
+    across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    across /= np.linalg.norm(across)
+    third, angles = np.cross(axis, across), np.linspace(0, 2 * np.pi, _RING_SEGMENTS + 1)[:, None]
+    reach = float(np.nan_to_num(np.abs(measured.distances)).max())
+
+    def ring(u: np.ndarray, v: np.ndarray, radius: float, lift: float = 0.0) -> np.ndarray:
+        return centre + lift * axis + radius * (np.cos(angles) * u + np.sin(angles) * v)
+
+    if probe.shape == "plane":
+        paths = [ring(across, third, reach, height) for height in shell or (0.0,)]
+    else:
+        planes = [(across, third), (third, axis), (axis, across)][: 3 if probe.shape == "sphere" else 1]
+        paths = [ring(u, v, radius) for radius in shell or () if radius > 0 for u, v in planes]
+        paths += [centre + np.outer((-reach, reach), axis)] * (probe.shape == "cylinder")
+    guides: list[Primitive] = []
+    if paths:
+        starts, ends = (np.concatenate([path[part] for path in paths]) for part in (np.s_[:-1], np.s_[1:]))
+        guides.append(Lines(starts, ends, REFERENCE_COLOR, width=1.2, opacity=0.6, repeat=False, clip=False))
+    if not len(_marked(probe)):
+        guides.append(Spheres(centre[None].astype(np.float32), 0.35, REFERENCE_COLOR, repeat=False))
+    return guides
+
+
+LAYER = ScaleSpaceLayer
