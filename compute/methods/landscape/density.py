@@ -146,6 +146,8 @@ def _count(
     for span in run.spans(frames):
         block = run.read(span, atoms)
         origins, cells = _frames_of_reference(block, box)
+        if len(flat := np.flatnonzero(np.linalg.det(cells) == 0)):
+            raise InputError(f"{run.provenance.name}: frame {span[flat[0]]} has no cell. Give --cell, or --no-pbc.")
         to_fractions = backend.asarray(np.concatenate([origins[:, None], inverses(cells)], axis=1), np.float64)
         kernels.count_visits(backend.asarray(block.positions), to_fractions, block.periodic & block.is_periodic, counts)
         total += np.concatenate([origins[:, None], cells], axis=1).sum(axis=0)

@@ -66,7 +66,7 @@ class Graph:
         turned = (a > b) | ((a == b) & (shift < 0))
         self.shifts = np.where(turned, -shift, shift)  # packed
         self.ends = np.where(turned[:, None], links[:, [POINT_B, POINT_A]], links[:, [POINT_A, POINT_B]])
-        saddles = hierarchy.saddles(lowest)
+        self.saddles = saddles = hierarchy.saddles(lowest)
         energy = hierarchy.values[saddles]
         self.barriers = Barriers(
             np.minimum(a, b),

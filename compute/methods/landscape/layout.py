@@ -25,9 +25,15 @@ def lay_out(surface: Grid, positions: np.ndarray, edges: np.ndarray) -> Layout:
     count = len(positions)
     # As in the paper, each coordinate runs from 0 to 1; places in a structure keep their proportions.
     to_scaled = np.eye(3) if surface.is_spatial else np.linalg.inv(surface.lattice)
-    scaled = (positions - positions.mean(axis=0)) @ to_scaled
-    plane = _principal_plane(scaled)
+    # A sealed pocket far from the network must not squeeze it into a corner of the page.
+    framed = np.unique(edges)
+    framed = framed if len(framed) >= max(8, 0.8 * count) else np.arange(count)
+    scaled = (positions - positions[framed].mean(axis=0)) @ to_scaled
+    plane = _principal_plane(scaled[framed])
     xy = scaled @ plane
+    if len(framed) < count and surface.dimensions > 1:
+        out = np.maximum(np.abs(xy) / np.maximum(np.abs(xy[framed]).max(axis=0), 1e-12), 1)
+        xy /= out.max(axis=1, keepdims=True) ** 0.9
     size = float(np.ptp(xy, axis=0).max()) or 1.0
     xy, spacing = np.ascontiguousarray(xy / size), min(0.3, 0.62 / math.sqrt(count))
     if surface.dimensions == 1:

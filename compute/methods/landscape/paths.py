@@ -27,10 +27,12 @@ class Pathway:
     minima: np.ndarray  # the ids on the way, both ends included
     barriers: np.ndarray  # the energy of each barrier crossed
     shift: np.ndarray  # the cells crossed per axis
+    points: np.ndarray  # (P,) numbered in C order on the grid
     position: np.ndarray  # (P,D)
     energy: np.ndarray  # (P,)
     distance: np.ndarray  # (P,) along the way: in Å within a structure, else with each axis scaled to 1
     stops: np.ndarray  # where each of `minima` comes among the P points
+    peaks: np.ndarray  # and each barrier
     rows: np.ndarray  # of the barriers, among all of the graph's
 
     @property
@@ -101,23 +103,27 @@ class Tracer:
     def pathway(self, graph: Graph, start: int, hops: list[Hop]) -> Pathway:
         surface, barriers = graph.surface, graph.barriers
         steps, stops, minima = [(self.hierarchy.minima.item(graph.survivors[start]), 0)], [0], [start]
+        peaks = []
         for row, forward in hops:
-            way, cell = self.crossing(graph, row)[0], steps[-1][1]
+            (way, top), cell = self.crossing(graph, row), steps[-1][1]
+            peaks.append(stops[-1] + (top if forward else len(way) - 1 - top))
             steps += _moved(way[1:], cell) if forward else _moved(way[-2::-1], cell - int(graph.shifts[row]))
             stops.append(len(steps) - 1)
             minima.append(int((barriers.b if forward else barriers.a)[row]))
         position, rows = self.positions(steps), np.array([row for row, _ in hops], int)
-        moves = np.diff(position, axis=0)
+        points, moves = np.array([point for point, _ in steps]), np.diff(position, axis=0)
         if not surface.is_spatial and surface.dimensions > 1:
             moves = moves @ np.linalg.inv(surface.lattice)
         return Pathway(
             minima=np.array(minima),
             barriers=barriers.energy[rows],
             shift=unpack_shifts(steps[-1][1], surface.periodic),
+            points=points,
             position=position,
-            energy=self.hierarchy.values[[point for point, _ in steps]],
+            energy=self.hierarchy.values[points],
             distance=np.concatenate([[0.0], np.cumsum(np.linalg.norm(moves, axis=1))]),
             stops=np.array(stops),
+            peaks=np.array(peaks, int),
             rows=rows,
         )
 

@@ -75,7 +75,7 @@ class Landscape(Result):
 
     def simplified(self, persistence: float | None) -> Self:
         """The same surface at another threshold, without computing it again. None is the suggested one."""
-        return self.restyled(self.settings.replace(persistence=persistence, path=None))
+        return self.restyled(self.settings.replace(persistence=persistence))
 
     def restyled(self, settings: LandscapeSettings) -> Self:
         """For settings that differ only in what leaves the basins as they are."""
@@ -85,12 +85,21 @@ class Landscape(Result):
         if threshold is None:
             chosen["persistence"] = threshold = suggest(hierarchy)
         is_same = hierarchy.count_above(threshold) == len(self.minima)
-        return replace(self, settings=settings, chosen=chosen, graph=self.graph if is_same else Graph(hierarchy, threshold))
+        if is_same:
+            return replace(self, settings=settings, chosen=chosen)
+        # The ends of a path are ids, which now mean other minima.
+        return replace(self, settings=settings.replace(path=None), chosen=chosen, graph=Graph(hierarchy, threshold))
 
     def summary(self) -> dict[str, Any]:
         from .export import document
 
         return document(self)
+
+    def report(self) -> str:
+        """The headline figures as text, for the terminal."""
+        from .wording import report
+
+        return report(self)
 
     def to_arrays(self) -> dict[str, Any]:
         surface, host = self.surface, self.surface.host

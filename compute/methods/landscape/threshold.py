@@ -12,7 +12,7 @@ from .hierarchy import Hierarchy
 MOST_MINIMA = 500  # a gap that leaves more is taken to lie within the noise
 CLEAR_GAP = 2.0  # the ratio of the persistences on its two sides
 NEGLIGIBLE = 0.02  # of the depth of the surface
-SAMPLING_NOISE = 1.0  # kT; a shallower well in a sampled density is no site
+SAMPLING_NOISE = 0.5  # kT; a shallower well in a sampled density is no site
 
 
 def rise(values: np.ndarray, bottom: float, share: float) -> float:
@@ -36,18 +36,19 @@ def suggest_ceiling(surface: Grid) -> float | None:
 
 
 def suggest(hierarchy: Hierarchy) -> float:
+    if hierarchy.surface.samples is not None:
+        return SAMPLING_NOISE
+    if not len(hierarchy.ladder):
+        return 0.0
     ladder = np.concatenate([[0.0], hierarchy.ladder])[-MOST_MINIMA:]
-    least = SAMPLING_NOISE if hierarchy.surface.samples is not None else 0.0
-    if ladder[-1] <= least:
-        return least
-    lower, upper = np.maximum(ladder[:-1], least), np.maximum(ladder[1:], least)
     floor = NEGLIGIBLE * rise(hierarchy.values, hierarchy.energies[0], 0.25)
-    ratios = (upper + floor) / (lower + floor)
-    if not least and ladder[-1] < floor:
-        return round_between(ladder[-1], 2 * floor)
-    clear = np.flatnonzero(ratios >= CLEAR_GAP)
-    gap = clear[0] if len(clear) else np.argmax(ratios)
-    return round_between(float(lower[gap]), float(upper[gap]))
+    if ladder[-1] < floor:
+        return round_between(float(ladder[-1]), 2 * floor)
+    gaps = np.diff(np.log(ladder + floor))
+    clear = np.flatnonzero(gaps >= math.log(CLEAR_GAP))
+    # Where no gap is clear, a wide one means most where the persistences lie close together.
+    gap = clear[0] if len(clear) else np.argmax(gaps * np.sqrt(np.arange(len(gaps), 0, -1)))
+    return round_between(float(ladder[gap]), float(ladder[gap + 1]))
 
 
 def round_between(low: float, high: float) -> float:
