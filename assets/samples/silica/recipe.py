@@ -12,7 +12,9 @@ ATOMS, SIDE, FRAME_TIME = 72, 10.32, 0.02  # Å and ps, as in silica.lmp
 
 
 def pack(dump: Path) -> None:
-    rows = [words for line in dump.read_text().splitlines() if (words := line.split())[1:2] in (["Si"], ["O"])]
+    rows = [
+        words for line in dump.read_text().splitlines() if (words := line.split())[1:2] in (["Si"], ["O"])
+    ]
     positions = np.array([row[2:] for row in rows], dtype=float).reshape(-1, ATOMS, 3) % SIDE
     header = [str(ATOMS), f'Lattice="{SIDE} 0 0 0 {SIDE} 0 0 0 {SIDE}" Properties=species:S:1:pos:R:3']
     lines = [f"{row[1]} {x:.5f} {y:.5f} {z:.5f}" for row, (x, y, z) in zip(rows, positions[0], strict=False)]

@@ -72,6 +72,40 @@ class Counting:
 
 
 def read_chunks(
+    run: Trajectory,
+    species: Species,
+    counting: Counting | None,
+    has_gaps: bool,
+    backend: Backend,
+    progress: Progress | None,
+) -> Iterator[Chunk]:
+    chunks = _read(run, species, counting, backend, progress)
+    return _bridge_gaps(chunks, run, species, backend) if has_gaps else chunks
+
+
+def _bridge_gaps(
+    chunks: Iterable[Chunk], run: Trajectory, species: Species, backend: Backend
+) -> Iterator[Chunk]:
+    """Repeat an atom's last known position, and its state, wherever its position is not a number."""
+    previous: list[np.ndarray] = []
+    for chunk in chunks:
+        arrays = [backend.to_host(array) for array in chunk if array is not None]
+        arrays = [
+            np.concatenate(pair) for pair in zip(previous or [a[:1] for a in arrays], arrays, strict=True)
+        ]
+        known = np.isfinite(arrays[0]).all(axis=2)
+        if not known[0].all():
+            raise InputError(
+                f"{run.provenance.name}, frame {run.frames[0]}: atom {species.atoms[known[0].argmin()]} has no "
+                "position to start its trail from. Start later with --frames, or leave it out with --select."
+            )
+        source = np.maximum.accumulate(known * np.arange(len(known))[:, None])[1:]
+        arrays = [array[source, np.arange(known.shape[1])] for array in arrays]
+        previous = [array[-1:] for array in arrays]
+        yield backend.asarray(arrays[0]), None if chunk[1] is None else backend.asarray(arrays[1])
+
+
+def _read(
     run: Trajectory, species: Species, counting: Counting | None, backend: Backend, progress: Progress | None
 ) -> Iterator[Chunk]:
     if counting is None:
@@ -131,11 +165,11 @@ def to_host(points: Points, backend: Backend) -> Points:
 
 
 def merge_group(
-    run: Trajectory, backend: Backend, species: Species, counting: Counting | None, rule: Rule
-) -> tuple[Points, list[str]]:
+    run: Trajectory, backend: Backend, species: Species, counting: Counting | None, has_gaps: bool, rule: Rule
+) -> Points:
     """Level one of some of the atoms, as a cluster's worker computes it."""
-    chunks = read_chunks(run, species, counting, backend, None)
-    return to_host(merge_first(chunks, len(run.frames), species, rule, backend), backend), list(run.warnings)
+    chunks = read_chunks(run, species, counting, has_gaps, backend, None)
+    return to_host(merge_first(chunks, len(run.frames), species, rule, backend), backend)
 
 
 def join_groups(groups: Sequence[Points]) -> Points:

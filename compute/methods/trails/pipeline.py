@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...kernels.backend import CPU
 from ...kernels.protocols.trails import Points
 from ...model import Trajectory
@@ -16,6 +15,9 @@ from .merging import Rule, join_groups, merge_first, merge_further, merge_group,
 from .result import Trails
 from .settings import NEAREST_SPECIES, TrailsSettings, split_coordination
 from .subject import Subject, study
+
+_OVERRULED = "--time-window merges once and by time alone, so --cutoff and --levels had no effect."
+_GAPS = "Some positions are missing. In those frames an atom's trail waits at its last known position."
 
 
 def compute(run: Trajectory, settings: TrailsSettings, context: Context) -> Trails:
@@ -28,21 +30,27 @@ def compute(run: Trajectory, settings: TrailsSettings, context: Context) -> Trai
         levels = merge_further(first, species, rule, backend, context.progress)
         return _result(run, settings, subject, rule, frames, levels, context)
 
+    def read_and_merge() -> Trails:
+        if context.scheduler is not None:
+            return finish(_merge_on_cluster(run, subject, rule, context), run.frames)
+        chunks = read_chunks(run, species, subject.counting, subject.has_gaps, backend, context.progress)
+        if watched and subject.kept is None and subject.stride < len(run.frames):
+            chunks = subject.keeping(chunks)
+        return finish(merge_first(chunks, len(run.frames), species, rule, backend), run.frames)
+
     context.progress.update(0.0, "Merging trails")
-    if context.scheduler is not None:
-        return finish(_merge_on_cluster(run, subject, rule, context), run.frames)
     if subject.kept is not None:
-        frames = run.frames[:: subject.stride]
-        quick = finish(
-            merge_first(subject.kept, len(frames), species, rule.thinned(subject.stride), backend), frames
-        )
+        frames, thinned = run.frames[:: subject.stride], rule.thinned(subject.stride)
+        quick = finish(merge_first(subject.kept, len(frames), species, thinned, backend), frames)
         if subject.stride == 1:
             return quick
         context.progress.partial(lambda: replace(quick, is_preview=True))
-    chunks = read_chunks(run, species, subject.counting, backend, context.progress)
-    if watched and subject.kept is None and subject.stride < len(run.frames):
-        chunks = subject.keeping(chunks)
-    return finish(merge_first(chunks, len(run.frames), species, rule, backend), run.frames)
+    result = read_and_merge()
+    if not np.isfinite(result.levels[0].positions).all():
+        # Gaps are rare, so they cost a second pass rather than a check of every position in the first.
+        subject.has_gaps, subject.kept = True, None
+        result = read_and_merge()
+    return result
 
 
 def _merge_on_cluster(run: Trajectory, subject: Subject, rule: Rule, context: Context) -> Points:
@@ -50,15 +58,10 @@ def _merge_on_cluster(run: Trajectory, subject: Subject, rule: Rule, context: Co
     from ...cluster import worker_count
 
     atoms = len(subject.species.atoms)
-    parts = np.array_split(np.arange(atoms), min(atoms, worker_count(context.scheduler)))
-    groups = []
-    for points, warnings in context.map(
-        merge_group, run, [subject.species.take(p) for p in parts], subject.counting, rule
-    ):
-        groups.append(points)
-        for warning in warnings:
-            run.source.warn(warning)
-    return Points(*map(context.backend.asarray, join_groups(groups)))
+    parts = np.array_split(np.arange(atoms), min(atoms, worker_count(context.scheduler, context.progress)))
+    groups = [subject.species.take(part) for part in parts]
+    merged = context.map(merge_group, run, groups, subject.counting, subject.has_gaps, rule)
+    return Points(*map(context.backend.asarray, join_groups(list(merged))))
 
 
 def _result(
@@ -71,7 +74,6 @@ def _result(
     context: Context,
 ) -> Trails:
     on_host = tuple(to_host(level, context.backend) for level in levels)
-    _require_finite(on_host[0], run, subject, frames)
     start, end = run.source.time(frames[0]), run.source.time(frames[-1])
     overruled = settings.time_window is not None and (
         settings.cutoff is not None or (settings.levels or 0) > 1
@@ -79,8 +81,7 @@ def _result(
     return Trails(
         settings=settings,
         chosen=_chosen(settings, subject, len(levels)),
-        warnings=("--time-window merges once and by time alone, so --cutoff and --levels had no effect.",)
-        * overruled,
+        warnings=(_OVERRULED,) * overruled + (_GAPS,) * subject.has_gaps,
         species=subject.species,
         frames=frames,
         levels=on_host,
@@ -110,16 +111,3 @@ def _chosen(settings: TrailsSettings, subject: Subject, levels: int) -> dict[str
         if radius is None:
             chosen["radius"] = dict(zip(names, subject.counting.radii.tolist(), strict=True))
     return chosen
-
-
-def _require_finite(points: Points, run: Trajectory, subject: Subject, frames: range) -> None:
-    if np.isfinite(points.positions).all():
-        return
-    broken = np.flatnonzero(~np.isfinite(points.positions).all(axis=1))
-    point = broken[points.first[broken].argmin()]
-    atom = subject.species.atoms[np.searchsorted(points.offsets, point, side="right") - 1]
-    frame = frames[points.first[point]]
-    mend = f"Stop before it with --frames :{frame}" if frame > frames[0] else "Leave it out with --select"
-    raise InputError(
-        f"{run.provenance.name}, frame {frame}: the position of atom {atom} is not a number. {mend}."
-    )

@@ -28,6 +28,7 @@ class Subject:
     cell: Cell | None
     stride: int  # `kept` holds every frame if this is 1, and else is good only for a preview
     kept: list[Chunk] | None = None
+    has_gaps: bool = False  # some positions have turned out not to be numbers
 
     def keeping(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         """Pass the chunks on, and once all have passed, have every `stride`-th frame of them in `kept`."""

@@ -125,7 +125,7 @@ def mark_windows(
             square = 0.0
             for axis in range(3):
                 square += (np.float64(positions[point, axis]) - np.float64(positions[anchor, axis])) ** 2
-            if square >= cutoffs[atom] ** 2 or (constrained and state[point] != state[anchor]):
+            if not square < cutoffs[atom] ** 2 or (constrained and state[point] != state[anchor]):
                 anchor = point
                 opens[anchor] = True
 

@@ -1,0 +1,138 @@
+"""The framework of a solid, the cages in it that moving atoms circle, and their hops from one to another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ...kernels.protocols.trails import Points
+from ...model import Cell, Trajectory, nearest_image
+from .result import Trails
+
+MOST_FRAMES, POSITIONS_READ, MOST_ATOMS = 32, 1_000_000, 100_000
+STAYS_WITHIN = 1.5  # automatic cut-offs, of its mean position, for an atom of the framework
+SHELL = 1.3  # a cage reaches this many times as far as its atoms usually are from its centre
+FEWEST_HELD, SMALLEST_GAP, SHARE_HELD = 3.0, 1.12, (0.7, 1.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Framework:
+    """A few frames spread over the run, and which atoms stay in place through them."""
+
+    positions: np.ndarray  # (F,N,3), each atom at the image nearest to its first
+    fixed: np.ndarray  # (N,) whether the atom is of a species that stays
+    cell: Cell | None
+
+    @classmethod
+    def of(cls, run: Trajectory, result: Trails) -> Framework:
+        wanted = int(np.clip(POSITIONS_READ // len(run.atoms), 2, MOST_FRAMES))
+        positions = run.read(result.frames[:: max(1, (len(result.frames) - 1) // (wanted - 1))]).positions
+        moved = nearest_image(positions - positions[0], result.cell)
+        strays = np.linalg.norm(moved - moved.mean(axis=0), axis=2).max(axis=0)
+        _, kinds = run.atoms.species
+        leaves = ~(strays < STAYS_WITHIN * result.displacements.cutoffs.max())
+        return cls(
+            positions[0] + moved, (np.bincount(kinds, leaves) < 0.1 * np.bincount(kinds))[kinds], result.cell
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Cages:
+    atoms: np.ndarray  # (K,) the atom at each centre
+    centres: np.ndarray  # (K,3) their mean positions, in the cell
+    radius: float  # how far from a centre the caged atoms usually are
+    cell: Cell | None
+
+
+class Step(IntEnum):
+    """What the way from one point to the next is part of."""
+
+    INSIDE = 0
+    OUTSIDE = 1  # of every cage, without arriving in a new one
+    HOP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """For each point of a level."""
+
+    cage: np.ndarray  # (P,) the cage that it is in, or -1
+    shifts: np.ndarray  # (P,3) the lattice vector that brings its cage, or else itself, into the cell
+    steps: np.ndarray  # (P,) the Step that leads to it
+
+    @property
+    def arrivals(self) -> np.ndarray:
+        """(P,) whether a hop ends at the point."""
+        return (self.steps == Step.HOP) & (self.cage >= 0)
+
+
+def find_cages(framework: Framework, moving: np.ndarray, centres: np.ndarray | None = None) -> Cages | None:
+    """The cages around the given atoms, or else around those that the `moving` atoms are found to gather at.
+
+    Those are the fixed atoms with the most moving neighbours, if a clear gap parts them from the rest and they
+    hold about every moving atom once. In a lattice whose sites are shared by several anions there are none.
+    """
+    hosts = np.setdiff1d(np.flatnonzero(framework.fixed), moving) if centres is None else centres
+    if not len(hosts) or not len(moving) or (centres is None and len(hosts) + len(moving) > MOST_ATOMS):
+        return None
+    cell, guests = framework.cell, framework.positions[:, moving].reshape(-1, 3)
+    places = framework.positions[:, hosts].mean(axis=0)
+    if not (np.isfinite(places).all() and np.isfinite(guests).all()):
+        return None
+    places, guests = (at if cell is None else cell.wrap(at) for at in (places, guests))
+    if centres is None:
+        tree, _ = _tree_of_images(places, cell)
+        distances, images = tree.query(guests, k=list(range(1, 7)))
+        near = images[distances < SHELL * np.median(distances[:, 0])] % len(hosts)
+        held = np.bincount(near, minlength=len(hosts)) / len(framework.positions)
+        chosen = _above_gap(held, len(moving))
+        if chosen is None:
+            return None
+        hosts, places = hosts[chosen], places[chosen]
+    return Cages(hosts, places, float(np.median(_tree_of_images(places, cell)[0].query(guests)[0])), cell)
+
+
+def _above_gap(held: np.ndarray, moving: int) -> np.ndarray | None:
+    order = np.argsort(-held, kind="stable")
+    ranked = held[order]
+    share = np.cumsum(ranked) / moving
+    gaps = ranked / np.maximum(np.append(ranked[1:], 0.0), 1e-9)
+    gaps[(share < SHARE_HELD[0]) | (share > SHARE_HELD[1]) | (ranked < FEWEST_HELD)] = 0
+    return np.sort(order[: gaps.argmax() + 1]) if gaps.max() >= SMALLEST_GAP else None
+
+
+def visit(cages: Cages, points: Points) -> Visits:
+    cell, count = cages.cell, len(points.positions)
+    positions = points.positions.astype(np.float64)
+    wrapped = positions if cell is None else cell.wrap(positions)
+    tree, lattice = _tree_of_images(cages.centres, cell)
+    distances, found = tree.query(wrapped)
+    image, nearest = np.divmod(found, len(cages.centres))
+    inside = distances < SHELL * cages.radius
+    shifts = wrapped - positions - lattice[image] * inside[:, None]
+    centre = cages.centres[nearest] - shifts  # tells a cage from its own periodic image
+    # The last caged point before each point, and the next from it on, where its trail has them.
+    index, sizes = np.arange(count), np.diff(points.offsets)
+    last = np.append(-1, np.maximum.accumulate(np.where(inside, index, -1))[:-1])
+    following = np.minimum.accumulate(np.where(inside, index, count)[::-1])[::-1]
+    between = (last >= np.repeat(points.offsets[:-1], sizes)) & (
+        following < np.repeat(points.offsets[1:], sizes)
+    )
+    hop = between & (np.abs(centre[last] - centre[np.minimum(following, count - 1)]).sum(axis=1) > 1e-3)
+    stays = np.where(np.isin(index, points.offsets[:-1]), inside, inside & (last == index - 1))
+    steps = np.where(hop, Step.HOP, np.where(stays, Step.INSIDE, Step.OUTSIDE))
+    return Visits(np.where(inside, nearest, -1), shifts.astype(np.float32), steps)
+
+
+def _tree_of_images(places: np.ndarray, cell: Cell | None):  # noqa: ANN202  (SciPy is imported late)
+    """A search tree of the places and their neighbouring images, image after image, with each image's shift."""
+    from scipy.spatial import KDTree
+
+    lattice = np.zeros((1, 3))
+    if cell is not None:
+        lattice = (
+            np.unique((np.indices((3, 3, 3)).reshape(3, -1).T - 1) * cell.periodic, axis=0) @ cell.vectors
+        )
+    return KDTree((lattice[:, None] + places).reshape(-1, 3), balanced_tree=False), lattice

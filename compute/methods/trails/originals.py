@@ -1,0 +1,54 @@
+"""Original positions, put at the same periodic image as the trails that were merged from them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...kernels.backend import CPU
+from ...kernels.protocols.trails import Points
+from ...model import Cell, Trajectory, nearest_image
+from ..stream import stream
+from .merging import Rule, merge_first
+from .result import Trails
+
+
+class Finder:
+    """Finds the point that stands for an atom at a frame."""
+
+    def __init__(self, points: Points, frames: range) -> None:
+        self.points, self._frames = points, frames
+        owners = np.repeat(np.arange(len(points.offsets) - 1), np.diff(points.offsets))
+        self._keys = owners * len(frames) + points.first
+
+    def at(self, rows: np.ndarray, frame: float | np.ndarray) -> np.ndarray:
+        """The point of each of these trails at a frame of the file, or at the nearest that was merged."""
+        index = np.clip(
+            (np.asarray(frame) - self._frames.start) // self._frames.step, 0, len(self._frames) - 1
+        )
+        return (
+            np.searchsorted(self._keys, rows * len(self._frames) + index.astype(np.int64), side="right") - 1
+        )
+
+    def beside(self, rows: np.ndarray, frame: float, positions: np.ndarray, cell: Cell | None) -> np.ndarray:
+        """`positions`, one for each of these trails, each at its image nearest to the trail at that frame."""
+        anchors = self.points.positions[self.at(rows, frame)]
+        return (anchors + nearest_image(positions - anchors, cell)).astype(np.float32)
+
+
+def original_points(run: Trajectory, result: Trails, rows: np.ndarray, most: int) -> tuple[Points, range]:
+    """Level zero of some of the trails, and its frames: evenly thinned if there would be over `most` points."""
+    species, finder = result.species.take(rows), Finder(result.levels[0], result.frames)
+    frames = result.frames[:: -(-len(rows) * len(result.frames) // most)]
+    thinned = len(frames) < len(result.frames)
+    chunks = []
+    for block in stream(run, species.atoms, unwrap=not thinned, frames=frames):
+        near = finder.at(rows, np.array(block.frames)[:, None])
+        positions = block.positions
+        if thinned and block.is_periodic:  # too far apart to unwrap, but the merged points know the image
+            lattices = block.lattices()
+            basis, inverse = lattices[:, :9].reshape(-1, 3, 3), lattices[:, 9:18].reshape(-1, 3, 3)
+            positions += np.rint((finder.points.positions[near] - positions) @ inverse) @ basis
+        positions = np.where(np.isfinite(positions), positions, finder.points.positions[near])
+        chunks.append((positions, finder.points.state[near]))
+    keep_all = Rule(np.zeros((1, len(species.names))), levels=0)
+    return merge_first(chunks, len(frames), species, keep_all, CPU), frames

@@ -1,0 +1,108 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from imgui_bundle import imgui
+
+from .....compute.methods.trails import Trails
+from .....compute.model.selection import selection_text
+from ....scene.layers.trails import TrailsLayer
+from ....scene.layers.trails.coloring import species_label
+from ....scene.layers.trails.drawing import shown_level
+from ....session import Session
+from ....session.files import Files
+from ...base import Panel, View
+from ...forms import edit
+from ...widgets import button, combo, heading, label, note, same_line_if_fits, tooltip
+from .merging import MergingView
+
+_BY_SPACE, _BY_TIME = "space window", "time window"
+_MODES = (
+    "A space window merges positions while they stay near the first. A time window merges a fixed number of "
+    "frames, which blurs hops and leaves rattling in: it is here for comparison."
+)
+_LOOKS = ("color", "colormap", "shape", "smoothing", "thickness", "sites", "cages", "cage_centres")
+_STRUCTURE = (
+    "structure", "scale", "surroundings", "polyhedra", "opacity", "tinted", "tint", "centres", "corners", "reach",
+)  # fmt: skip
+
+
+class TrailsPanel(Panel[TrailsLayer]):
+    def __init__(self, session: Session, files: Files, layer: TrailsLayer) -> None:
+        super().__init__(session, files, layer)
+        self._merging = MergingView(session, layer)
+
+    def views(self) -> Sequence[View]:
+        return [View("Merging", "right", self._merging.draw, 0.22)]
+
+    def controls(self) -> None:
+        layer, session = self.layer, self.session
+        result, color = layer.result, layer.style.color
+        heading("Method")
+        self._method()
+        heading("Trails")
+        if result is not None:
+            self._which(result)
+        hints = (
+            {"furthest": len(result.atoms), "tail": len(result.frames) * result.frames.step} if result else {}
+        )
+        layer.style = edit(session, layer.style, ["only", "furthest", "tail", "fold"], chosen=hints)
+        marks = ("bond_marks",) if layer.settings.coordination else ()
+        layer.style = edit(session, layer.style, _LOOKS + marks)
+        if layer.style.color != color:
+            layer.provide_for_color()
+        heading("Structure")
+        layer.style = edit(session, layer.style, _STRUCTURE)
+
+    def _method(self) -> None:
+        layer, session = self.layer, self.session
+        result, before = layer.result, layer.settings
+        layer.settings = edit(session, layer.settings, ["select"])
+        label("Merge by", _MODES)
+        mode = _BY_SPACE if before.time_window is None else _BY_TIME
+        if combo("##merge_by", mode, [_BY_SPACE, _BY_TIME]) != mode:
+            window = _matching_window(result, layer) if mode == _BY_SPACE else None
+            layer.settings = layer.settings.replace(time_window=window, cutoff=None, levels=None)
+        tooltip(_MODES)
+        names = ["cutoff", "levels", "coordination", "constrain"]
+        names = names if layer.settings.time_window is None else ["time_window", *names]
+        layer.settings = edit(session, layer.settings, names, chosen=result and result.chosen)
+        if before.coordination is None and layer.settings.coordination is not None:
+            layer.restyle(color="coordination")
+        elif (
+            layer.settings.coordination is None
+            and before.coordination
+            and layer.style.color == "coordination"
+        ):
+            layer.restyle(color="time")
+
+    def _which(self, result: Trails) -> None:
+        layer, scene, names = self.layer, self.session.scene, result.species.names
+        if len(names) > 1:
+            style = layer.style
+            known = [name for name in style.species or () if name in names]
+            shown = set(known if known or style.species == () else names)
+            label("Species", "The species whose trails are drawn.")
+            imgui.begin_group()
+            for index, name in enumerate(names):
+                if index:
+                    same_line_if_fits(species_label(name) + "MM")
+                if imgui.checkbox(f"{species_label(name)}##species", name in shown)[0]:
+                    layer.restyle(species=[other for other in names if other in shown ^ {name}])
+            imgui.end_group()
+        if len(scene.selection) and button("Only the selected atoms", "Draw no other trails.", width=-1e-3):
+            layer.restyle(only=selection_text(scene.selection), species=None, furthest=None, highlight=None)
+        if (
+            (atom := layer.style.highlight) is not None
+            and scene.run is not None
+            and atom < len(scene.run.atoms)
+        ):
+            note(f"Highlighted: {scene.run.atoms.describe(atom)}. Click the background to clear it.")
+
+
+def _matching_window(result: Trails | None, layer: TrailsLayer) -> int:
+    """The time window that leaves as many points as are shown now, which makes the comparison fair."""
+    if result is None:
+        return 100
+    totals = result.points_per_level().sum(axis=1)
+    return max(1, round(totals[0] / totals[shown_level(result, layer.style)]))

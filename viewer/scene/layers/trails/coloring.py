@@ -1,0 +1,142 @@
+"""What the colours along the trails show."""
+
+from __future__ import annotations
+
+import colorsys
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .....compute.errors import InputError
+from .....compute.methods.trails import Trails
+from .....compute.methods.trails.cages import Step, Visits
+from ...atom_shapes import species_colors
+from ...colors import RGB, category_color, to_rgb
+from ...primitives import ByPosition, Color, ColorBar, Legend, Mapped, Primitive, box_corners
+from .geometry import Geometry
+
+MOST_IN_LEGEND = 12
+_STEPS: dict[Step, tuple[str, RGB, float]] = {
+    Step.INSIDE: ("Within a cage", (0.4, 0.76, 1.0), 1.0),
+    Step.OUTSIDE: ("Outside cages", (0.47, 0.5, 0.58), 0.6),
+    Step.HOP: ("Hop between cages", (1.0, 0.6, 0.12), 2.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Paint:
+    curves: Color
+    points: Color  # the same colours for the drawn points, as beads
+    key: ColorBar | Legend | None = None
+    widths: np.ndarray | float = 1.0  # of each vertex, in radii of the tubes
+
+    def in_colormap(self, name: str) -> Paint:
+        """Another colour map is only another uniform."""
+        if not (
+            isinstance(self.key, ColorBar)
+            and isinstance(self.curves, Mapped)
+            and isinstance(self.points, Mapped)
+        ):
+            return self
+        return Paint(*(replace(part, colormap=name) for part in (self.curves, self.points, self.key)))
+
+    def keys(self) -> list[Primitive]:
+        return [self.key] if self.key else []
+
+
+def species_label(name: str) -> str:
+    return f"Type {name}" if name.isdigit() else name
+
+
+def paint(by: str, result: Trails, geometry: Geometry, folded: bool, colors: np.ndarray) -> Paint:
+    """`colors` is (S,3) uint8, for the result's species."""
+    points, frames = geometry.level.points, geometry.level.frames
+    scale, unit = (result.frame_time, "ps") if result.frame_time else (1.0, "frames")
+    match by:
+        case "time":
+            mapped = Mapped(None, range=(result.frames[0], result.frames[-1]))
+            if result.frame_time and result.times:
+                return Paint(mapped, mapped, ColorBar("Time (ps)", "", result.times))
+            return Paint(mapped, mapped, ColorBar("Frame", "", mapped.range) if len(frames) > 1 else None)
+        case "atom":
+            return _by_curve(_distinct_colors(geometry.rows), geometry, None)
+        case "species":
+            kinds = result.species.index[geometry.rows]
+            entries = [(species_label(result.species.names[k]), to_rgb(colors[k])) for k in np.unique(kinds)]
+            return _by_curve(
+                colors[kinds], geometry, Legend(entries) if len(entries) <= MOST_IN_LEGEND else None
+            )
+        case "position":
+            box = (
+                box_corners(result.cell.vectors, result.cell.origin)
+                if folded and result.cell
+                else geometry.extent
+            )
+            color = ByPosition(box.min(axis=0), box.max(axis=0))
+            axes = [("x", (1.0, 0.15, 0.15)), ("y", (0.15, 1.0, 0.15)), ("z", (0.15, 0.15, 1.0))]
+            return Paint(color, color, Legend(axes, "Position"))
+        case "distance":
+            total = np.cumsum(points.travelled, dtype=np.float64)
+            before = (total - points.travelled)[points.offsets[:-1]]
+            return _on_scale(
+                total - np.repeat(before, np.diff(points.offsets)), geometry, "Distance travelled (Å)"
+            )
+        case "time-spent":
+            return _on_scale(points.count * (frames.step * scale), geometry, f"Time spent ({unit})")
+        case "merge-count":
+            return _by_number(points.merges, geometry, "Times merged")
+        case "rms":
+            return _on_scale(points.rms, geometry, "RMS error (Å)")
+    if result.state is None:
+        raise InputError(
+            "These trails have no coordination numbers. Set Coordination, or choose another colour."
+        )
+    return _by_number(points.state, geometry, "Coordination")
+
+
+def paint_hops(geometry: Geometry, visits: Visits) -> Paint:
+    names, colors, widths = zip(*(_STEPS[step] for step in Step), strict=True)
+    table, steps = (255 * np.array(colors)).astype(np.uint8), visits.steps[geometry.point_of_vertex(np.ceil)]
+    at_points = np.where(visits.cage[geometry.drawn] >= 0, Step.INSIDE, Step.OUTSIDE)
+    key = Legend(list(zip(names, colors, strict=True)))
+    return Paint(table[steps], table[at_points], key, np.array(widths, np.float32)[steps])
+
+
+def colors_of_species(names: tuple[str, ...], all_names: tuple[str, ...]) -> np.ndarray:
+    """The colours that these species have in the structure, where a type's depends on the others in the run."""
+    known = all_names if set(names) <= set(all_names) else names
+    return species_colors(known)[[known.index(name) for name in names]]
+
+
+def _on_scale(values: np.ndarray, geometry: Geometry, title: str) -> Paint:
+    drawn = values[geometry.drawn].astype(np.float32)
+    # A few very long stays should not press all the rest into one colour.
+    limits = (0.0, float(np.quantile(drawn, 0.99)) or float(drawn.max()) or 1.0)
+    return Paint(
+        Mapped(geometry.spread(values), range=limits),
+        Mapped(drawn, range=limits),
+        ColorBar(title, "", limits),
+    )
+
+
+def _by_number(values: np.ndarray, geometry: Geometry, title: str) -> Paint:
+    drawn = values[geometry.drawn].astype(np.float32)
+    low, high = int(drawn.min()), int(drawn.max())
+    spread, limits = geometry.spread(values, blend=False), (low - 0.5, high + 0.5)
+    if high - low >= MOST_IN_LEGEND:
+        return Paint(Mapped(spread, range=limits), Mapped(drawn, range=limits), ColorBar(title, "", limits))
+    # A number keeps its colour whichever others are present.
+    bands: tuple[RGB, ...] = tuple(category_color(number) for number in range(low, high + 1))
+    entries = [(str(int(number)), bands[int(number) - low]) for number in np.unique(drawn)]
+    return Paint(Mapped(spread, bands, limits), Mapped(drawn, bands, limits), Legend(entries, title))
+
+
+def _by_curve(colors: np.ndarray, geometry: Geometry, key: Legend | None) -> Paint:
+    return Paint(colors, colors[geometry.curve_of_point], key)
+
+
+def _distinct_colors(numbers: np.ndarray) -> np.ndarray:
+    """Hues a golden angle apart, in three shades, so that atoms with nearby numbers differ most."""
+    shades = ((0.62, 0.95), (0.42, 1.0), (0.72, 0.8))
+    table = [colorsys.hsv_to_rgb((0.55 + 0.381966 * k) % 1, *shades[k % 3]) for k in range(144)]
+    return (np.array(table) * 255).astype(np.uint8)[numbers % len(table)]
