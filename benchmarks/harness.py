@@ -41,7 +41,10 @@ class Row:
             target, met = f"≤ {self.at_most:g}{unit}", "yes" if self.figure <= self.at_most else "no"
         peer = "" if self.peer is None else f"{self.peer_name}: {_number(self.peer)} {self.unit}"
         ratio = "" if self.peer is None else f"{_number(self.figure)}×"
-        return [text.strip() for text in (self.case, f"{_number(self.ours)} {self.unit}", peer, ratio, target, met)]
+        return [
+            text.strip()
+            for text in (self.case, f"{_number(self.ours)} {self.unit}", peer, ratio, target, met)
+        ]
 
 
 def _number(value: float) -> str:
@@ -49,7 +52,11 @@ def _number(value: float) -> str:
 
 
 def table(rows: Iterable[Row]) -> str:
-    lines = [["Case", "kinetrace", "Peer", "Ratio", "Target", "Met"], ["---"] * 6, *(row.cells() for row in rows)]
+    lines = [
+        ["Case", "kinetrace", "Peer", "Ratio", "Target", "Met"],
+        ["---"] * 6,
+        *(row.cells() for row in rows),
+    ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

@@ -13,6 +13,10 @@ class SettingError(InputError):
     """A setting that is unknown, of the wrong type or out of range."""
 
 
+class UsageError(KinetraceError):
+    """A command line that is wrong whatever its files hold."""
+
+
 class BackendError(KinetraceError):
     """The chosen back end cannot do the work."""
 

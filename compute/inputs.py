@@ -49,12 +49,16 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
     if origin.paths[0].startswith(SAMPLE_PREFIX):
         name, *sizes = origin.paths[0].removeprefix(SAMPLE_PREFIX).split(",")
         sample = find_sample(name)
-        unset = {k: v for k, v in sample.open.items() if getattr(options, k) == specs(OpenSettings)[k].default}
+        unset = {
+            k: v for k, v in sample.open.items() if getattr(options, k) == specs(OpenSettings)[k].default
+        }
         options, paths = options.replace(**unset), sample.paths
         if not paths:
             made = sample.generate(sizes)
             origin = replace(origin, options=options)
-            return _trajectory(made, origin) if isinstance(made, Source) else replace(made, origin_files=origin)
+            return (
+                _trajectory(made, origin) if isinstance(made, Source) else replace(made, origin_files=origin)
+            )
         origin = replace(origin, options=options)
     else:
         paths = [Path(path) for path in origin.paths]
@@ -65,19 +69,21 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
     return _trajectory(formats.open_source(paths, format=options.format, types=types), origin)
 
 
-def open_for(method: Method[Any, Any], data: Any, frames: Any = None) -> Any:
+def open_for(method: Method[Any, Any], data: Any, frames: Any = None, column: str | None = None) -> Any:
     """`data` as the method takes it. A method that takes grids gets arrays as they are."""
     if not isinstance(data, Trajectory):
         paths = _as_paths(data)
         if method.takes_grids and paths is not None:
-            return open_files(Provenance(paths, OpenSettings(frames=frames)))
+            return open_files(Provenance(paths, OpenSettings(frames=frames)), column)
         if method.takes_grids and (isinstance(data, np.ndarray) or hasattr(data, "origin_files")):
             return data
         data = open_trajectory(data)
     if frames is None:
         return data
     chosen = data.frames[frame_slice(OpenSettings(frames=frames).frames)]
-    return Trajectory(data.source, replace(data.provenance, options=data.provenance.options.replace(frames=chosen)))
+    return Trajectory(
+        data.source, replace(data.provenance, options=data.provenance.options.replace(frames=chosen))
+    )
 
 
 def _as_paths(data: Any) -> tuple[str, ...] | None:
@@ -102,13 +108,17 @@ def _source_in_memory(data: Any) -> Source:
     except ValueError as error:
         if isinstance(error, InputError):
             raise
-        raise InputError("Every frame must have the same number of atoms, each with three coordinates.") from error
+        raise InputError(
+            "Every frame must have the same number of atoms, each with three coordinates."
+        ) from error
 
 
 def _trajectory(source: Source, origin: Provenance) -> Trajectory:
     options = origin.options
     if options.cell is not None or not options.pbc:
-        source = CellOverride(source, None if options.cell is None else cell_vectors(options.cell), options.pbc)
+        source = CellOverride(
+            source, None if options.cell is None else cell_vectors(options.cell), options.pbc
+        )
     if options.align:
         from .methods.align import AlignedSource
 

@@ -51,7 +51,9 @@ class Sample:
         known = [name for name in load.__annotations__ if name != "return"]
         given = dict(size.partition("=")[::2] for size in sizes)
         if not all(name in known and number.isdigit() and int(number) for name, number in given.items()):
-            raise InputError(f"The sample {self.name} takes whole numbers above zero for: {', '.join(known)}.")
+            raise InputError(
+                f"The sample {self.name} takes whole numbers above zero for: {', '.join(known)}."
+            )
         return load(**{name: int(number) for name, number in given.items()})
 
 

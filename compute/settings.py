@@ -173,10 +173,13 @@ def keywords_from(settings: type[Settings]) -> Callable[[F], F]:
         signature = inspect.signature(function)
         own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
         declared = [spec for spec in specs(settings).values() if spec.name not in own]
-        added = [inspect.Parameter(s.name, inspect.Parameter.KEYWORD_ONLY, default=s.default) for s in declared]
+        added = [
+            inspect.Parameter(s.name, inspect.Parameter.KEYWORD_ONLY, default=s.default) for s in declared
+        ]
         vars(function)["__signature__"] = signature.replace(parameters=[*own.values(), *added])
         lines = [f"    {s.name}{f' ({s.unit})' if s.unit else ''}: {s.help}" for s in declared]
-        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines])
+        text = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = "\n".join([text if "\nSettings:" in text else f"{text}\n\nSettings:", *lines])
         return function
 
     return decorate

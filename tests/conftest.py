@@ -1,13 +1,17 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = [name for name in ("standins.plugin",) if (Path(__file__).parent / "standins/plugin.py").exists()]
+pytest_plugins = ["standins.plugin"]
 
 settings.register_profile(
-    "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 
@@ -16,3 +20,18 @@ settings.load_profile("quick")
 def private_home(tmp_path_factory):
     """Indexes, recent files and recovered scenes go to a scratch folder, never the user's."""
     os.environ["KINETRACE_HOME"] = str(tmp_path_factory.mktemp("home"))
+
+
+@pytest.fixture
+def window(monkeypatch):
+    """The whole workbench off screen; see driving.Driver."""
+    from driving import Driver, Widgets
+    from kinetrace.viewer.graphics.context import headless_context
+
+    monkeypatch.setenv("KINETRACE_DIALOGS", "builtin")
+    ctx = headless_context()
+    with ctx:
+        driver = Driver(ctx, Widgets(monkeypatch.setattr))
+        yield driver
+        driver.window.release()
+    ctx.release()

@@ -41,10 +41,14 @@ class AlignedSource(SourceView):
         properties = {name: values[None] for name, values in frame.properties.items()}
         block = Block(range(number, number + 1), frame.positions[None], properties=properties)
         if (cell := frame.cell) is not None:
-            block = replace(block, cells=cell.vectors[None], origins=cell.origin[None], periodic=cell.periodic)
+            block = replace(
+                block, cells=cell.vectors[None], origins=cell.origin[None], periodic=cell.periodic
+            )
         block = self._move(block)
         properties = {name: values[0] for name, values in block.properties.items()}
-        return replace(frame, positions=block.positions[0], cell=block.cell(0), properties=properties, images=None)
+        return replace(
+            frame, positions=block.positions[0], cell=block.cell(0), properties=properties, images=None
+        )
 
     def _move(self, block: Block) -> Block:
         if not self.rotates:
@@ -63,7 +67,9 @@ class AlignedSource(SourceView):
         cells = block.cells @ rotations
         origins = self._reference.mean(axis=0) - cells.sum(axis=1) / 2
         positions -= (np.floor((positions - origins[:, None]) @ inverses(cells)) * block.periodic) @ cells
-        return Block(block.frames, positions.astype(np.float32), cells, origins, block.periodic, properties=turned)
+        return Block(
+            block.frames, positions.astype(np.float32), cells, origins, block.periodic, properties=turned
+        )
 
     def _drifts(self, frames: range) -> np.ndarray:
         first = self._run.first.number
@@ -74,7 +80,9 @@ class AlignedSource(SourceView):
                 self._start = positions[0].copy() if self._start is None else self._start
                 moved = positions - self._start
                 known = np.isfinite(moved)
-                drift = np.where(known, moved, 0).sum(axis=1, dtype=np.float64) / np.maximum(known.sum(axis=1), 1)
+                drift = np.where(known, moved, 0).sum(axis=1, dtype=np.float64) / np.maximum(
+                    known.sum(axis=1), 1
+                )
                 self._drift = np.concatenate([self._drift, drift])
             return self._drift[np.maximum(np.array(frames) - first, 0)]
 
@@ -94,6 +102,8 @@ def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:
     pieces = np.unique(molecules.labels[chosen])
     members = np.flatnonzero(np.isin(molecules.labels, pieces))
     if len(members) > len(chosen):  # a part, such as the Cα atoms, is judged by the molecules it belongs to
-        return _is_molecule(frame, members, Whole.as_one(frame, members).frame(frame.positions[members], cell))
+        return _is_molecule(
+            frame, members, Whole.as_one(frame, members).frame(frame.positions[members], cell)
+        )
     compact = (np.ptp(cell.fractional(joined), axis=0)[cell.periodic] < 0.6).all()
     return bool(compact) or (len(pieces) <= 24 and len(chosen) >= 8 * len(pieces))

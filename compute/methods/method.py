@@ -23,7 +23,10 @@ T = TypeVar("T")
 @dataclass(frozen=True, kw_only=True)
 class MethodSettings(Settings):
     select: str | None = setting(
-        None, "The atoms to use, such as 'element Li', 'type 2' or 'protein'.", kind="selection", label="Atoms"
+        None,
+        "The atoms to use, such as 'element Li', 'type 2' or 'protein'.",
+        kind="selection",
+        label="Atoms",
     )
     seed: int = setting(0, "The same seed gives the same result on one back end.", low=0, advanced=True)
 
@@ -76,12 +79,17 @@ class Method(Generic[S, R]):
         progress: Progress | None = None,
     ) -> R:
         """Compute, and stamp the result with where its data came from."""
+        if not self.takes_grids and not isinstance(data, Trajectory):
+            raise InputError(f"{self.name} needs a trajectory, not a grid. For a grid, use landscape.")
         if scheduler is not None and not self.clustered:
-            raise InputError(f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler.")
+            raise InputError(
+                f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler."
+            )
         context = Context(choose_backend(backend), progress or Progress(), scheduler)
         notices = []
         try:
-            result = self.compute(data, settings, context)
+            with context.backend.guard():
+                result = self.compute(data, settings, context)
         except BackendError as error:
             if backend != "auto" or context.backend is CPU:
                 raise
@@ -99,4 +107,4 @@ class Method(Generic[S, R]):
         where = {name: given.pop(name) for name in ("backend", "scheduler", "progress") if name in given}
         frames = given.pop("frames", None)
         settings = self.settings.from_dict(given)
-        return self.run(open_for(self, data, frames), settings, **where)
+        return self.run(open_for(self, data, frames, getattr(settings, "column", None)), settings, **where)

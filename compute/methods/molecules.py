@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Atoms, Block, Cell, Frame
-from ..model.atoms import pairs_among
+from ..model.atoms import categories, pairs_among
 from ..model.elements import ELEMENTS, FREE_IONS, NOBLE_GASES, NON_METALS
 
 BOND_SLACK = 0.45  # Å beyond the sum of the covalent radii; hot bonds stretch
@@ -25,7 +25,9 @@ def bond_cutoffs(species: tuple[str, ...]) -> np.ndarray:
         pair = {a, b}
         if not pair <= ELEMENTS.keys() or pair & (FREE_IONS | NOBLE_GASES) or not pair & NON_METALS:
             return 0.0
-        return 0.9 if pair == {"H"} else ELEMENTS[a].covalent_radius + ELEMENTS[b].covalent_radius + BOND_SLACK
+        return (
+            0.9 if pair == {"H"} else ELEMENTS[a].covalent_radius + ELEMENTS[b].covalent_radius + BOND_SLACK
+        )
 
     return np.array([[cutoff(a, b) for b in species] for a in species])
 
@@ -44,6 +46,14 @@ def find_bonds(
     from ..kernels.cpu.neighbours import pairs_within
 
     return pairs_within(positions, cell, table, kinds)
+
+
+def named_solvent(atoms: Atoms) -> np.ndarray:
+    """Whether each atom's residue has a usual name of water or of a small ion."""
+    if atoms.resnames is None:
+        return np.zeros(len(atoms), dtype=bool)
+    names, index = categories(atoms.resnames)
+    return np.isin([name.upper() for name in names], _SOLVENT_NAMES.split())[index]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +77,7 @@ class Molecules:
         """Whether each atom is water, a small ion, or part of a small molecule with very many copies."""
         atoms, sizes = self.frame.atoms, self.sizes
         mask = ((np.bincount(sizes)[sizes] >= _SOLVENT_COPIES) & (sizes > 1) & (sizes <= 30))[self.labels]
-        if atoms.resnames is not None:
-            mask |= np.isin(np.char.upper(atoms.resnames), _SOLVENT_NAMES.split())
-        return mask
+        return mask | named_solvent(atoms)
 
     def solutes(self) -> list[np.ndarray]:
         """The atoms of each molecule that is neither solvent nor a lone atom, the largest first."""
@@ -157,7 +165,9 @@ def _spanning_tree(bonds: np.ndarray, count: int, labels: np.ndarray) -> np.ndar
     from scipy.sparse.csgraph import breadth_first_order
 
     roots = np.unique(labels, return_index=True)[1]
-    to_roots = np.column_stack([np.full(len(roots), count), roots])  # one extra node ties them into one search
+    to_roots = np.column_stack(
+        [np.full(len(roots), count), roots]
+    )  # one extra node ties them into one search
     graph = _graph(np.concatenate([bonds, to_roots]), count + 1)
     parents = breadth_first_order(graph, count, directed=False)[1][:count].astype(np.int64)
     parents[roots] = roots

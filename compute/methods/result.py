@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic
 from ..model import OpenSettings, Provenance
-from ..settings import plain
+from ..settings import plain, specs
 from . import load_method
 
 FORMAT_VERSION = 1
@@ -37,10 +37,19 @@ class Result:
         """The headline figures, for the terminal and for --json."""
         raise NotImplementedError
 
+    def report(self) -> str:
+        """The summary, and the values that were chosen, as lines to read."""
+        lines = [f"{name.replace('_', ' ')}: {_brief(value)}" for name, value in plain(self.summary()).items()]
+        flags = {name: spec.flag for name, spec in specs(type(self.settings)).items()}
+        lines += [f"chose {flags.get(name, name)}: {_brief(value)}" for name, value in plain(self.chosen).items()]
+        return "\n".join(line for line in lines if len(line) <= 200)  # the long lists are for --json
+
     def to_arrays(self) -> dict[str, Any]:
         """What the .npz holds: arrays, numbers and texts by name. Overridden together with `from_arrays`."""
         common = {f.name for f in dataclasses.fields(Result)}
-        own = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr and f.name not in common}
+        own = {
+            f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr and f.name not in common
+        }
         return {name: value for name, value in own.items() if value is not None}
 
     @classmethod
@@ -57,7 +66,15 @@ class Result:
     def header(self) -> dict[str, Any]:
         """What every result file says of itself."""
         origin = self.provenance
-        values = (FORMAT_VERSION, self.method, self.settings, origin.paths, origin.options, self.chosen, self.warnings)
+        values = (
+            FORMAT_VERSION,
+            self.method,
+            self.settings,
+            origin.paths,
+            origin.options,
+            self.chosen,
+            self.warnings,
+        )
         return plain(dict(zip(_HEADER, values, strict=True)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -68,6 +85,14 @@ class Result:
             raise InputError(f"Cannot write {path}: {self.method} saves as {', '.join(writers)}.")
         with atomic(path) as temporary:
             writer(self, temporary)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_brief(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_brief, value))
+    return f"{value:.4g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
 def _write_npz(result: Result, path: Path) -> None:
@@ -118,7 +143,9 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def _read_npz(path: Path) -> dict[str, Any]:
     with np.load(path, allow_pickle=False) as archive:
-        content = {name: array.item() if (array := archive[name]).ndim == 0 else array for name in archive.files}
+        content = {
+            name: array.item() if (array := archive[name]).ndim == 0 else array for name in archive.files
+        }
     return content | {name: json.loads(content[name]) for name in ("settings", "open_settings", "chosen")}
 
 

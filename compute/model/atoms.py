@@ -41,14 +41,18 @@ class Atoms:
         labels = next((a for a in (self.types, self.names) if a is not None), None)
         if self.elements is not None:
             labels = self.elements if labels is None else np.where(self.elements != "", self.elements, labels)
-        return categories(labels) if labels is not None else (("atoms",), np.zeros(self.count, dtype=np.int32))
+        return (
+            categories(labels) if labels is not None else (("atoms",), np.zeros(self.count, dtype=np.int32))
+        )
 
     def element_counts(self) -> dict[str, int]:
         if self.elements is None:
             return {}
         symbols, index = categories(self.elements)
         counts = np.bincount(index, minlength=len(symbols))
-        return {symbol: int(count) for symbol, count in zip(symbols, counts, strict=True) if symbol in ELEMENTS}
+        return {
+            symbol: int(count) for symbol, count in zip(symbols, counts, strict=True) if symbol in ELEMENTS
+        }
 
     def from_table(self, column: str, unknown: float) -> np.ndarray:
         """A column of the periodic table per atom, such as "mass", with `unknown` where there is no element."""

@@ -83,7 +83,9 @@ class Cell:
     def edges(self) -> np.ndarray:
         """The twelve edges, (12, 2, 3)."""
         corners = list(itertools.product((0, 1), repeat=3))
-        pairs = [(a, b) for a, b in itertools.combinations(corners, 2) if np.abs(np.subtract(a, b)).sum() == 1]
+        pairs = [
+            (a, b) for a, b in itertools.combinations(corners, 2) if np.abs(np.subtract(a, b)).sum() == 1
+        ]
         return self.cartesian(pairs)
 
 
@@ -147,7 +149,9 @@ def _shortest_basis(basis: np.ndarray) -> np.ndarray:
         changed = False
         for k in range(3):
             u, v = basis[:, k - 1], basis[:, k - 2]
-            along = [w * np.rint(_dot(basis[:, k], w) / np.maximum(_dot(w, w), 1e-300))[:, None] for w in (u, v)]
+            along = [
+                w * np.rint(_dot(basis[:, k], w) / np.maximum(_dot(w, w), 1e-300))[:, None] for w in (u, v)
+            ]
             for step in (*along, u + v, u - v, v - u, -u - v):
                 candidate = basis[:, k] - step
                 shorter = _dot(candidate, candidate) < _dot(basis[:, k], basis[:, k]) * (1 - 1e-9)

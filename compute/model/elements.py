@@ -26,5 +26,22 @@ def _read_table() -> dict[str, Element]:
 ELEMENTS = _read_table()
 SYMBOLS = ("", *ELEMENTS)  # by atomic number
 NOBLE_GASES = frozenset({"He", "Ne", "Ar", "Kr", "Xe", "Rn"})
-NON_METALS = NOBLE_GASES | {"H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Ge", "As", "Se", "Br", "Te", "I"}
+NON_METALS = NOBLE_GASES | {
+    "H",
+    "B",
+    "C",
+    "N",
+    "O",
+    "F",
+    "Si",
+    "P",
+    "S",
+    "Cl",
+    "Ge",
+    "As",
+    "Se",
+    "Br",
+    "Te",
+    "I",
+}
 FREE_IONS = frozenset({"Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba"})

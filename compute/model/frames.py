@@ -48,7 +48,9 @@ class Block:
         """The cell of the block's `row`-th frame."""
         if self.cells is None:
             return None
-        return Cell(self.cells[row], np.zeros(3) if self.origins is None else self.origins[row], self.periodic)
+        return Cell(
+            self.cells[row], np.zeros(3) if self.origins is None else self.origins[row], self.periodic
+        )
 
     def lattices(self) -> np.ndarray:
         """(F, 20) packed cells for the nearest-image kernels; zeros where nothing is periodic."""

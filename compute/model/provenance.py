@@ -76,7 +76,11 @@ class OpenSettings(Settings):
         metavar="1=Si,2=O",
     )
     cell: tuple[float, ...] | None = setting(
-        None, "The periodic cell, in place of the file's.", unit="Å, °", parse=_parse_cell, metavar="a,b,c[,α,β,γ]"
+        None,
+        "The periodic cell, in place of the file's.",
+        unit="Å, °",
+        parse=_parse_cell,
+        metavar="a,b,c[,α,β,γ]",
     )
     format: str | None = setting(None, "The file format, where it is not recognised.", metavar="NAME")
     pbc: bool = setting(True, "Treat the cell as periodic, where the file does.", label="Periodic")

@@ -80,7 +80,9 @@ def _select_with_mdanalysis(frame: Frame, text: str) -> np.ndarray:
         try:
             return np.unique(universe.select_atoms(text, periodic=periodic).ix).astype(np.int64)
         except Exception as error:  # its parser raises many kinds
-            cause = str(error).strip().splitlines()[0].rstrip(".") if str(error).strip() else "it is incomplete"
+            cause = (
+                str(error).strip().splitlines()[0].rstrip(".") if str(error).strip() else "it is incomplete"
+            )
             raise InputError(f"Cannot use the selection {text!r}: {cause}. {_offer(frame.atoms)}") from error
 
 
@@ -92,7 +94,9 @@ def _universe(atoms: Atoms) -> Any:
     else:
         residues = np.zeros(len(atoms), dtype=int) if atoms.residues is None else atoms.residues
         _, first, residues = np.unique(residues, return_index=True, return_inverse=True)
-        segids, segments = categories(np.full(len(first), "") if atoms.segids is None else atoms.segids[first])
+        segids, segments = categories(
+            np.full(len(first), "") if atoms.segids is None else atoms.segids[first]
+        )
         universe = MDAnalysis.Universe.empty(
             len(atoms), len(first), len(segids), atom_resindex=residues, residue_segindex=segments
         )

@@ -20,7 +20,9 @@ class Source(ABC):
     """
 
     format: str
-    properties: tuple[str, ...] = ()  # per-atom values of each frame: "velocity" (Å/ps), "charge", "c_pe", ...
+    properties: tuple[
+        str, ...
+    ] = ()  # per-atom values of each frame: "velocity" (Å/ps), "charge", "c_pe", ...
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -43,7 +45,9 @@ class Source(ABC):
         block = self.read(range(number, number + 1), None, self.properties)
         properties = {name: values[0] for name, values in block.properties.items()}
         images = None if block.images is None else block.images[0]
-        return Frame(number, block.positions[0], block.cell(0), self.atoms, properties, images, self.time(number))
+        return Frame(
+            number, block.positions[0], block.cell(0), self.atoms, properties, images, self.time(number)
+        )
 
     def time(self, number: int) -> float | None:
         """A frame's time in ps, where the file says."""

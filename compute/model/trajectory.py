@@ -44,7 +44,9 @@ class Trajectory:
         """The numbers of the frames in use."""
         count, text = self.source.frame_count, self.provenance.options.frames
         if not (frames := range(count)[frame_slice(text)]):
-            raise InputError(f"--frames {text} leaves nothing: {self.provenance.name} has frames 0 to {count - 1}.")
+            raise InputError(
+                f"--frames {text} leaves nothing: {self.provenance.name} has frames 0 to {count - 1}."
+            )
         return frames
 
     @cached_property
@@ -77,7 +79,9 @@ class Trajectory:
     def frame(self, number: int) -> Frame:
         """One frame whole, as the file has it."""
         if not 0 <= number < (count := self.source.frame_count):
-            raise InputError(f"There is no frame {number}: {self.provenance.name} has frames 0 to {count - 1}.")
+            raise InputError(
+                f"There is no frame {number}: {self.provenance.name} has frames 0 to {count - 1}."
+            )
         return self.source.frame(number)
 
     def followed(self, frame: Frame) -> Frame:
@@ -99,7 +103,9 @@ class Trajectory:
         """The given frames (all in use if None) in one block."""
         if missing := [name for name in properties if name not in self.properties]:
             have = ", ".join(self.properties) or "none"
-            raise InputError(f"{self.provenance.name} has no per-atom {missing[0]!r}. Its properties: {have}.")
+            raise InputError(
+                f"{self.provenance.name} has no per-atom {missing[0]!r}. Its properties: {have}."
+            )
         if atoms is not None and len(atoms) == len(self.atoms) and (np.diff(atoms) == 1).all():
             atoms = None  # spares the readers a gather
         return self.source.read(self.frames if frames is None else frames, atoms, properties)

@@ -1,0 +1,82 @@
+"""The `kinetrace` command. Each command's module has `add_arguments(parser)` and `run(args)`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+
+from ...compute.errors import Cancelled, UsageError, explain
+from ...compute.methods import METHODS
+
+__all__ = ["main"]
+
+COMMANDS = {
+    "demo": "Open a bundled sample; with no display, write a picture of it",
+    "info": "Say what a file holds",
+    "render": "Write a picture or a video, with no window",
+    **METHODS,
+    "doctor": "Check OpenGL and CUDA, for a bug report",
+}
+_OVERVIEW = "\n".join(
+    [
+        "See what happened over the whole of a molecular dynamics run.",
+        "",
+        "With files, the window opens on a trajectory, grid, result or scene. With none, it offers samples.",
+        "",
+        "commands (each has its own --help):",
+        *(f"  {name:<17}{summary}" for name, summary in COMMANDS.items()),
+    ]
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line. Returns 0 on success, 1 for input that cannot be used and 2 for a wrong call."""
+    status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+    if argv is None and any(
+        thread.daemon and thread.name.startswith("job") for thread in threading.enumerate()
+    ):
+        sys.stdout.flush()
+        os._exit(status)  # a job that is still compiling would hold up, or crash, the interpreter's exit
+    return status
+
+
+def _dispatch(words: list[str]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(
+            errors="replace"
+        )  # Å and σ, on a console without them
+    name = words.pop(0) if words and words[0] in COMMANDS else None
+    parser = argparse.ArgumentParser(
+        prog=f"kinetrace {name}" if name else "kinetrace",
+        usage=None
+        if name in ("demo", "doctor")
+        else "%(prog)s FILE... [options]"
+        if name
+        else "%(prog)s [COMMAND] [FILE...] [options]",
+        description=COMMANDS[name] + "." if name else _OVERVIEW,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # an abbreviation that works today would break with the next flag
+    )
+    parser.set_defaults(command=name)
+    try:
+        command = import_module("." + ("method" if name in METHODS else name or "view"), __package__)
+        command.add_arguments(parser)
+        parser.add_argument("--debug", action="store_true", help="Show a traceback with an error.")
+        return command.run(parser.parse_intermixed_args(words)) or 0
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 0
+    except (KeyboardInterrupt, Cancelled):
+        print("kinetrace: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left, as `head` does
+        return 0
+    except Exception as error:
+        if "--debug" in words:
+            raise
+        print(f"kinetrace: {explain(error)}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1

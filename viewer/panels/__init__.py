@@ -1,0 +1,1 @@
+"""Dear ImGui and ImPlot, one file per panel."""

@@ -1,0 +1,1 @@
+"""What is shown, as plain data. Nothing here knows OpenGL."""

@@ -34,7 +34,16 @@ def pairs_within(
     order = np.argsort(bins, kind="stable")
     starts = np.concatenate([[0], np.cumsum(np.bincount(bins, minlength=shape.prod()))])
     atoms = active[order].astype(np.int32)
-    arrays = (fractions[order] @ box.vectors, kinds[atoms], table**2, starts, shape, reach, box.periodic, box.vectors)
+    arrays = (
+        fractions[order] @ box.vectors,
+        kinds[atoms],
+        table**2,
+        starts,
+        shape,
+        reach,
+        box.periodic,
+        box.vectors,
+    )
 
     def search(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
         room = 4 * int(starts[last] - starts[first])
@@ -88,7 +97,9 @@ def _search(
                     sa, sb, sc = a // shape[0], b // shape[1], c // shape[2]
                     if (sa and not periodic[0]) or (sb and not periodic[1]) or (sc and not periodic[2]):
                         continue
-                    other = ((a - sa * shape[0]) * shape[1] + b - sb * shape[1]) * shape[2] + c - sc * shape[2]
+                    other = (
+                        ((a - sa * shape[0]) * shape[1] + b - sb * shape[1]) * shape[2] + c - sc * shape[2]
+                    )
                     same = a == ha and b == hb and c == hc
                     for i in range(starts[home], starts[home + 1]):
                         x = points[i, 0] - (sa * box[0, 0] + sb * box[1, 0] + sc * box[2, 0])

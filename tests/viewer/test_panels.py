@@ -1,0 +1,149 @@
+"""The workbench, used with pointer and keys."""
+
+import numpy as np
+import pytest
+from kinetrace.viewer.scene.layers.measurements import MeasurementsLayer
+from made import salt_file, salt_positions
+from PIL import Image
+
+
+@pytest.fixture
+def salt(window, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return window.open(salt_file(tmp_path))
+
+
+def test_the_mouse_moves_the_camera(window, salt):
+    start, (x, y) = salt.camera.copy(), window.place("##view")
+    window.drag((x, y), (x + 80, y))
+    assert salt.camera.direction != start.direction and salt.camera.target == start.target
+    window.drag((x, y), (x + 80, y), button=1)
+    assert salt.camera.target != start.target
+    window.wheel("##view", 2)
+    assert salt.camera.distance < start.distance
+    window.key("r")
+    assert salt.camera == start
+
+
+def test_the_timeline_scrubs_brushes_and_zooms(window, salt):
+    window.click("##timeline", (0.5, 0.5))
+    assert salt.clock.frame in (19, 20)
+    window.drag(window.place("##timeline", (10 / 39, 0.5)), window.place("##timeline", (30 / 39, 0.5)), holding="shift")
+    assert salt.clock.span == (10, 30)
+    window.wheel("##timeline", 3)
+    assert 0 < salt.clock.view[0] < salt.clock.view[1] < 39
+    window.click("Clear the range")
+    assert salt.clock.span is None
+    window.click("Plot")
+    window.click("energy")
+    assert list(window.bench.timeline.plotted()) == ["energy"]
+
+
+def test_hover_names_and_clicks_measure(window, salt):
+    positions = salt_positions()
+    window.hover(window.place_of(positions[0, 5]))
+    assert window.bench.viewport.hover_text.startswith("Li 5")
+    window.click(window.place_of(positions[0, 0]))
+    window.click(window.place_of(positions[0, 4]), holding="shift")
+    assert salt.selection.tolist() == [0, 4]
+    window.key("m")
+    ((name, series),) = salt.layers_of(MeasurementsLayer)[0].series().items()
+    steps = (positions[:, 4] - positions[:, 0] + 5) % 10 - 5
+    assert name == "Distance 0–4 (Å)"
+    np.testing.assert_allclose(series.values, np.linalg.norm(steps, axis=1), atol=1e-3)
+
+
+@pytest.mark.parametrize("density", [1, 2])
+def test_click_and_box_select_on_any_screen(window, salt, density):
+    from imgui_bundle import imgui
+
+    imgui.get_io().display_framebuffer_scale = (density, density)
+    window.key("x")
+    places = np.array([window.place_of(point) for point in salt_positions()[0]])
+    window.click(places[6])
+    assert salt.selection.tolist() == [6]
+    top = places[1::2]
+    window.drag(top.min(axis=0) - 9, top.max(axis=0) + 9, holding="shift")
+    assert salt.selection.tolist() == [1, 3, 5, 7]
+
+
+def test_a_selection_is_counted_as_typed_and_can_be_undone(window, salt):
+    layer = salt.layers[0]
+    window.type("##selection", "element Li")
+    assert layer.style.select == "element Li" and len(window.session.composition.picture.layers[layer.id][0].ids) == 4
+    window.expect_errors = True
+    window.type("##selection", "element Zr")
+    assert "matches no atoms" in window.session.composition.problems[layer.id]
+    window.key("z", "ctrl")
+    assert layer.style.select == "element Li" and not window.session.composition.problems
+    window.key("z", "ctrl")
+    assert layer.style.select is None and not window.session.history.unsaved
+    window.key("z", "ctrl shift")
+    assert layer.style.select == "element Li"
+
+
+def test_a_bad_value_or_file_is_a_message_and_loses_nothing(window, salt, tmp_path):
+    window.expect_errors = True
+    window.click("Cell")
+    window.type("##copies", "2,x")
+    assert "Copies cannot be" in window.errors[-1] and salt.layers[1].style.copies == (1, 1, 1)
+    window.bench.files.open([str(tmp_path / "absent.xyz")])
+    window.settle()
+    assert "absent.xyz" in window.errors[-1] and window.scene is salt
+
+
+def test_unsaved_work_is_never_dropped_unasked(window, salt, tmp_path):
+    window.click("Show or hide")
+    window.key("w", "ctrl")
+    window.click("Cancel")
+    assert window.scene is salt
+    window.key("w", "ctrl")
+    window.click("Save")
+    window.type("##name", str(tmp_path / "kept.json"))
+    assert window.scene.is_empty
+    window.click("kept.json")
+    assert [layer.visible for layer in window.scene.layers] == [False, True]
+
+
+def test_a_moved_file_is_asked_for(window, salt, tmp_path):
+    window.bench.files.save_to(tmp_path / "kept.json")
+    window.settle()
+    (tmp_path / "elsewhere").mkdir()
+    moved = (tmp_path / "salt.xyz").rename(tmp_path / "elsewhere" / "renamed.xyz")
+    window.bench.files.open([str(tmp_path / "kept.json")])
+    window.settle()
+    window.click("Find it…")
+    window.type("##name", str(moved))
+    assert window.scene.provenance.paths == (str(moved),) and window.session.history.unsaved
+
+
+def test_reading_options_reopen_the_run(window, salt):
+    window.click("Data")
+    window.type("##frames", "10:30:2")
+    assert window.scene.clock.frames == range(10, 30, 2) and window.scene.layers[0].id == salt.layers[0].id
+
+
+def test_pictures_from_the_key_and_the_dialog(window, salt, tmp_path):
+    window.key("f12")
+    width, height = window.bench.viewport.size
+    assert Image.open(tmp_path / "salt-001.png").size == (round(2 * width), round(2 * height))
+    window.key("e", "ctrl")
+    window.type("##size", "301x201")
+    window.click("##transparent")
+    window.click("Save as…")
+    window.type("##name", str(tmp_path / "clear"))
+    picture = np.asarray(Image.open(tmp_path / "clear.png"))
+    assert picture.shape == (201, 301, 4) and picture[0, 0, 3] == 0 and picture[..., 3].max() == 255
+
+
+def test_every_menu_and_tab_draws(window, salt):
+    for label in ("Look", "Print", "Data", "Layer", "More"):
+        window.click(label)
+    assert salt.look.background == "white" and window.pixels()[..., :3].mean() > 200
+    window.key("f1")
+    assert window.bench.showing_keys
+    window.key("escape")
+    for menu, item in {"File": "Quit", "Edit": "Undo", "Add": "Landscape", "Capture": "Video…"}.items():
+        window.click(menu)
+        window.place(item)
+        window.click("##view", (0.95, 0.95))

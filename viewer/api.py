@@ -1,0 +1,54 @@
+"""The two calls that scripts use."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from ..compute.progress import Progress
+from ..compute.settings import keywords_from
+from .scene.opening import complete, open_to_show
+from .scene.presentation import Presentation, present
+from .session.export import Shot, check_output
+
+
+@keywords_from(Presentation)
+def show(*items: Any, backend: Literal["auto", "cpu", "cuda"] = "auto", **settings: Any) -> None:
+    """Open the window, and return when it is closed.
+
+    `items` are a run (anything that `open_trajectory` takes) and any results, or a scene file.
+    """
+    from .session import Session
+    from .window.window import Window
+
+    presentation = Presentation.from_dict(settings)
+    session = Session(backend)
+    session.show(present(open_to_show(items), presentation))
+    Window(session).run()
+
+
+@keywords_from(Presentation)
+@keywords_from(Shot)
+def render(
+    *items: Any,
+    output: str | os.PathLike[str],
+    backend: Literal["auto", "cpu", "cuda"] = "auto",
+    **settings: Any,
+) -> Path:
+    """Write a picture or a video of what `show` would show, with no window, and return its path."""
+    from .window.headless import write_scene
+
+    shot, presentation = _split(settings)
+    path, progress = Path(output), Progress()
+    check_output(path, shot)
+    scene = present(open_to_show(items), presentation)
+    complete(scene, backend)
+    write_scene(scene, path, shot, progress, backend)
+    return path
+
+
+def _split(settings: Mapping[str, Any]) -> tuple[Shot, Presentation]:
+    own = {name: value for name, value in settings.items() if name in Shot.__dataclass_fields__}
+    return Shot.from_dict(own), Presentation.from_dict({k: v for k, v in settings.items() if k not in own})

@@ -1,0 +1,108 @@
+"""The list of layers, and what is selected."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from imgui_bundle import ImVec2, imgui
+
+from ...compute.methods import METHODS
+from ..scene.layers.base import Layer
+from ..scene.layers.cell import CellLayer
+from ..scene.layers.measurements import NOUNS
+from ..session import Session, selecting
+from .theme import Icon, Theme, em, faded
+from .widgets import button, heading, icon_button, note, same_line_if_fits, tooltip
+
+
+def method_title(name: str) -> str:
+    return "Scale space" if name == "scalespace" else name.capitalize()
+
+
+def draw_layers(session: Session) -> None:
+    scene = session.scene
+    imgui.push_style_var(imgui.StyleVar_.item_spacing, ImVec2(em(0.2), em(0.1)))
+    for layer in list(scene.layers):
+        imgui.push_id(layer.id)
+        _row(session, layer)
+        imgui.pop_id()
+    imgui.pop_style_var()
+    imgui.spacing()
+    if button(
+        f"{Icon.ADD}  Add a layer",
+        "Apply a method, or draw more atoms.",
+        width=-1e-3,
+        enabled=scene.data is not None,
+    ):
+        imgui.open_popup("add")
+    if imgui.begin_popup("add"):
+        add_menu(session)
+        imgui.end_popup()
+
+
+def add_menu(session: Session, of_selection: bool = False) -> None:
+    scene = session.scene
+    for name, summary in METHODS.items():
+        usable = scene.run is not None or (scene.data is not None and name == "landscape")
+        if imgui.menu_item(method_title(name) + " of these" * of_selection, "", False, usable)[0]:
+            selecting.add_layer(session, name, of_selection)
+        tooltip(summary)
+    imgui.separator()
+    if imgui.menu_item("Draw these" if of_selection else "Atoms", "", False, scene.run is not None)[0]:
+        selecting.add_layer(session, "structure", of_selection)
+    tooltip("Another selection, in a style of its own")
+    if (
+        not of_selection
+        and imgui.menu_item("Cell", "", False, bool(scene.run and not scene.layers_of(CellLayer)))[0]
+    ):
+        session.active = scene.add(CellLayer())
+
+
+def _row(session: Session, layer: Layer[Any]) -> None:
+    shown = layer.visible
+    if icon_button(
+        Icon.SHOWN if shown else Icon.HIDDEN, "Show or hide", Theme.TEXT if shown else Theme.MUTED
+    ):
+        layer.visible = not shown
+    imgui.same_line()
+    troubled = layer.id in session.failures or layer.id in session.composition.problems
+    mark = f"   {Icon.BUSY}" if session.is_computing(layer) else f"   {Icon.WARNING}" if troubled else ""
+    imgui.push_style_color(imgui.Col_.text, Theme.ERROR if troubled else Theme.TEXT if shown else Theme.MUTED)
+    imgui.push_style_color(imgui.Col_.button, faded(Theme.ACCENT, 0.26 * (layer is session.active)))
+    imgui.push_style_var(imgui.StyleVar_.button_text_align, ImVec2(0.0, 0.5))
+    imgui.push_style_var(imgui.StyleVar_.frame_border_size, 0.0)
+    if imgui.button(f"{layer.name}{mark}###name", ImVec2(-em(1.9), 0)):
+        session.active = layer
+    imgui.pop_style_var(2)
+    imgui.pop_style_color(2)
+    imgui.same_line()
+    if icon_button(Icon.REMOVE, "Remove this layer", Theme.MUTED):
+        session.remove(layer)
+
+
+def draw_selection(session: Session) -> None:
+    """What the selected atoms can be used for."""
+    scene, count = session.scene, len(session.scene.selection)
+    moment = session.composition.moment
+    if scene.follow and button("Stop following", "The camera is following some atoms.", width=-1e-3):
+        selecting.follow(session)
+    if not count or moment is None or moment.frame is None:
+        return
+    heading(f"{count:,} atom{'s' * (count > 1)} selected")
+    if count <= 4 and moment.numbering is None and scene.selection.max() < len(moment.frame.atoms):
+        note(", ".join(moment.frame.atoms.describe(index) for index in scene.selection))
+    if button("Use in…", "Apply a method to these atoms only."):
+        imgui.open_popup("use")
+    if count in NOUNS:
+        same_line_if_fits(NOUNS[count])
+        if button(NOUNS[count], "Measure it in every frame, and plot it on the timeline (M)."):
+            selecting.measure(session)
+    same_line_if_fits("Follow")
+    if button("Follow", "Keep these atoms in the middle of the view.", enabled=not scene.follow):
+        selecting.follow(session)
+    same_line_if_fits("Clear")
+    if button("Clear", "Select nothing (Esc)."):
+        scene.select([])
+    if imgui.begin_popup("use"):
+        add_menu(session, of_selection=True)
+        imgui.end_popup()

@@ -1,0 +1,63 @@
+"""Where the panels dock. It is laid out again when a layer brings views of its own, or takes them away."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from imgui_bundle import imgui
+
+from .base import View
+from .theme import em
+
+VIEWPORT, LAYERS, SETTINGS = "3D view", "Layers", "Settings"
+SIDEBAR_EMS = 22.0
+
+
+class Layout:
+    def __init__(self) -> None:
+        self._arranged: object = None
+
+    def reset(self) -> None:
+        self._arranged = None
+
+    def dock(self, views: Sequence[View], layer_count: int) -> None:
+        root = imgui.get_id("docks")
+        wanted = [(view.title, view.dock, view.share) for view in views]
+        if wanted != self._arranged:
+            self._arranged = wanted
+            _arrange(root, views, layer_count)
+        imgui.dock_space_over_viewport(root, None, imgui.internal.DockNodeFlagsPrivate_.no_close_button)
+
+
+def _arrange(root: int, views: Sequence[View], layer_count: int) -> None:
+    builder, size = imgui.internal, imgui.get_main_viewport().work_size
+
+    def split(node: int, side: imgui.Dir, share: float) -> tuple[int, int]:
+        return builder.dock_builder_split_node_py(node, side, min(max(share, 0.1), 0.8))[1:]
+
+    def place(first: str, second: str, side: imgui.Dir, usual: float, across: imgui.Dir, rest: int) -> int:
+        """Cut an area for two docks from `rest`, and return what is left."""
+        groups = [[view for view in views if view.dock == dock] for dock in (first, second)]
+        if not any(groups):
+            return rest
+        area, rest = split(rest, side, max(view.share for group in groups for view in group) or usual)
+        nodes = (
+            split(area, across, 0.45 if across == imgui.Dir.down else 0.25)[::-1]
+            if all(groups)
+            else (area, area)
+        )
+        for node, group in zip(nodes, groups, strict=True):
+            for view in group:
+                builder.dock_builder_dock_window(view.title, node)
+        return rest
+
+    builder.dock_builder_remove_node(root)
+    builder.dock_builder_add_node(root, builder.DockNodeFlagsPrivate_.dock_space)
+    builder.dock_builder_set_node_size(root, size)
+    sidebar, rest = split(root, imgui.Dir.left, min(em(SIDEBAR_EMS) / size.x, 0.35))
+    layers, settings = split(sidebar, imgui.Dir.up, em(5.2 + 1.65 * max(layer_count, 3)) / size.y)
+    rest = place("bottom", "bottom right", imgui.Dir.down, 0.45, imgui.Dir.right, rest)
+    rest = place("right", "right lower", imgui.Dir.right, 0.42, imgui.Dir.down, rest)
+    for title, node in ((LAYERS, layers), (SETTINGS, settings), (VIEWPORT, rest)):
+        builder.dock_builder_dock_window(title, node)
+    builder.dock_builder_finish(root)

@@ -1,0 +1,49 @@
+"""The list of measurements."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from imgui_bundle import imgui
+
+from ...compute.files import atomic, write_csv
+from ..scene.layers.measurements import MeasurementsLayer, group_name
+from .base import Panel
+from .forms import edit
+from .theme import Icon, Theme
+from .widgets import button, icon_button, note
+
+
+class MeasurementsPanel(Panel[MeasurementsLayer]):
+    def controls(self) -> None:
+        layer = self.layer
+        for index, group in enumerate(layer.settings.groups):
+            imgui.push_id(index)
+            if icon_button(Icon.REMOVE, "Remove this measurement", Theme.MUTED):
+                layer.settings = layer.settings.replace(
+                    groups=[g for g in layer.settings.groups if g != group]
+                )
+            imgui.same_line()
+            imgui.text(group_name(group))
+            imgui.pop_id()
+        note("Click an atom, Shift-click one to three more, and press M.")
+        layer.style = edit(self.session, layer.style)
+        if button(
+            "Save the values…", "Write every measurement in every frame as CSV.", enabled=bool(layer.result)
+        ):
+            self.files.chooser.save(
+                "Save the measurements", f"{self.files.stem}-measurements.csv", self._save
+            )
+
+    def _save(self, path: Path) -> None:
+        series = self.layer.series()
+        columns = [next(iter(series.values())).frames, *(values for _, values in series.values())]
+
+        def write(_: object) -> None:
+            with atomic(path) as temporary:
+                write_csv(temporary, ["frame", *series], zip(*columns, strict=True))
+
+        self.session.jobs.submit(path, "Saving", write, lambda _: self.session.notify(f"Saved {path.name}"))
+
+
+PANEL = MeasurementsPanel

@@ -1,0 +1,98 @@
+"""The tabs under the layers: the chosen layer's settings, the look, and the data."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from imgui_bundle import imgui
+
+from ..scene.layers.base import MethodLayer
+from ..scene.look import PRESETS
+from ..session import Session
+from ..session.files import Files
+from .base import Panel
+from .forms import edit
+from .theme import Icon, Theme
+from .widgets import button, fact, heading, label, note, same_line_if_fits, text, tooltip
+
+
+def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None) -> None:
+    if panel is None:
+        note("Choose a layer to see its settings.")
+        return
+    layer = panel.layer
+    if problem := session.failures.get(layer.id) or session.composition.problems.get(layer.id):
+        text(f"{Icon.WARNING}  {problem}", Theme.ERROR)
+    elif (
+        layer.settings != layer.solved and not session.is_computing(layer) and button("Compute", primary=True)
+    ):
+        session.compute(layer)
+    imgui.push_id(layer.id)
+    panel.controls()
+    imgui.pop_id()
+    if isinstance(layer, MethodLayer) and (result := layer.result) is not None:
+        imgui.spacing()
+        endings = ", ".join(dict.fromkeys([".npz", *layer.method.writers]))
+        if button("Save the result…", f"The ending picks the format: {endings}.", width=-1e-3):
+
+            def save(path: Path) -> None:
+                session.jobs.submit(
+                    path,
+                    "Saving",
+                    lambda _: result.save(path),
+                    lambda _: session.notify(f"Saved {path.name}"),
+                )
+
+            files.chooser.save(f"Save the result ({endings})", f"{files.stem}-{layer.kind}.npz", save)
+
+
+def draw_look(session: Session) -> None:
+    scene = session.scene
+    for name, preset in PRESETS.items():
+        if button(name.capitalize(), f"Set everything below for {name}.", primary=scene.look == preset):
+            scene.look = preset
+        imgui.same_line()
+    imgui.new_line()
+    scene.look = edit(session, scene.look)
+    heading("Camera")
+    label("Orthographic", "Parallel lines stay parallel, and sizes do not change with depth.")
+    changed, scene.camera.orthographic = imgui.checkbox("##orthographic", scene.camera.orthographic)
+    scene.first_view = None if changed else scene.first_view
+    label(f"Keyframes: {len(scene.keyframes)}", "Views that a video's camera passes through, in order.")
+    if button("Add", "Add the present view (K)."):
+        scene.keyframes.append(scene.camera.copy())
+    same_line_if_fits("Clear")
+    if button("Clear##keyframes", enabled=bool(scene.keyframes)):
+        scene.keyframes.clear()
+
+
+def draw_data(session: Session, files: Files) -> None:
+    scene = session.scene
+    if scene.data is None:
+        note("No data is open.")
+        return
+    for path in scene.provenance.paths[:6]:
+        text(Path(path).name)
+        tooltip(path)
+    fact("Format", str(scene.data.format))
+    moment = session.composition.moment
+    if scene.run is None:
+        fact("Grid", " × ".join(map(str, scene.data.shape)))
+    elif moment is not None and (frame := moment.frame) is not None:
+        fact("Atoms", f"{len(frame.atoms):,}")
+        fact("Frames", f"{len(scene.clock.frames):,}")
+        fact("Species", " ".join(frame.atoms.species[0][:20]))
+        if frame.cell is not None:
+            a, b, c, *angles = frame.cell.parameters
+            fact("Cell", f"{a:.2f} × {b:.2f} × {c:.2f} Å\n" + ", ".join(f"{angle:.1f}°" for angle in angles))
+        if frame.properties:
+            fact("Per atom", ", ".join(frame.properties))
+    for warning in scene.data.warnings:
+        text(f"{Icon.WARNING}  {warning}", Theme.WARNING)
+    if scene.run is not None and scene.provenance.paths:
+        heading("Read as")
+        options = scene.provenance.options
+        edited = edit(session, options, chosen={"align": "none", "format": scene.run.format})
+        if edited != options:
+            files.reopen(edited)

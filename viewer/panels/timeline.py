@@ -1,0 +1,171 @@
+"""The play controls, and the timeline with any per-frame values plotted on it."""
+
+from __future__ import annotations
+
+import numpy as np
+from imgui_bundle import ImVec2, ImVec4, imgui, implot
+
+from ..scene.colors import category_color
+from ..scene.compose import time_text
+from ..scene.layers.base import Series
+from ..scene.memo import Memo
+from ..session.files import Files
+from .theme import Icon, Theme, em
+from .time_axis import HELP, PLOT_FLAGS, time_axis
+from .widgets import icon_button, note, tooltip
+
+_MOST_PLOTS = 4
+_MOST_POINTS = 4000
+
+
+class Timeline:
+    def __init__(self, files: Files) -> None:
+        self.files, self.session = files, files.session
+        self._memo = Memo()
+
+    def plotted(self) -> dict[str, Series]:
+        scene = self.session.scene
+        logs = {name: scene.logs[name] for name in scene.plotted if name in scene.logs}
+        own = {
+            name: values for layer in scene.layers if layer.visible for name, values in layer.series().items()
+        }
+        return dict(list((logs | own).items())[-_MOST_PLOTS:])
+
+    def height(self) -> float:
+        count = len(self.plotted())
+        return em(4.3) + (em(3.6) * count + em(0.4) if count else em(1.5))
+
+    def draw(self) -> None:
+        self._controls()
+        plots = list(self.plotted().items())
+        ticks = em(1.3)
+        height = (imgui.get_content_region_avail().y - ticks) / max(len(plots), 1)
+        imgui.push_style_var(imgui.StyleVar_.item_spacing, ImVec2(0, 0))
+        implot.push_style_var(implot.StyleVar_.plot_padding, ImVec2(em(0.6), em(0.1)))
+        aligned = implot.begin_aligned_plots("timeline")
+        for row, plot in enumerate(plots or [None]):
+            last = row >= len(plots) - 1
+            imgui.push_id(row)
+            if implot.begin_plot(
+                "##timeline", ImVec2(-1, height + ticks * last), PLOT_FLAGS | implot.Flags_.no_legend
+            ):
+                with time_axis(self.session, labels=last):
+                    self._plot(row, plot)
+                implot.end_plot()
+            imgui.pop_id()
+        if aligned:
+            implot.end_aligned_plots()
+        implot.pop_style_var()
+        imgui.pop_style_var()
+
+    def _plot(self, row: int, plot: tuple[str, Series] | None) -> None:
+        if plot is None:
+            implot.setup_axis(
+                implot.ImAxis_.y1, None, implot.AxisFlags_.no_decorations | implot.AxisFlags_.lock
+            )
+            return
+        name, series = plot
+        clock = self.session.scene.clock
+        xs, ys, low, high = self._memo(
+            str(row), (series.values, clock.view), lambda: _thinned(series, clock.view)
+        )
+        margin = (high - low) * 0.25 or 1.0
+        implot.setup_axis(
+            implot.ImAxis_.y1, None, implot.AxisFlags_.no_highlight | implot.AxisFlags_.no_grid_lines
+        )
+        implot.setup_axis_limits(implot.ImAxis_.y1, low - margin, high + margin, imgui.Cond_.always)
+        implot.setup_axis_ticks(implot.ImAxis_.y1, [low, high], [f"{low:.5g}", f"{high:.5g}"], False)
+        color = ImVec4(*category_color(row + 1), 1.0)
+        implot.plot_line("##values", xs, ys, implot.Spec(line_color=color, line_weight=em(0.09)))
+        at = min(int(np.searchsorted(series.frames, clock.frame)), len(series.frames) - 1)
+        words, corner, draw = (
+            f"{name}: {series.values[at]:.6g}",
+            implot.get_plot_pos(),
+            implot.get_plot_draw_list(),
+        )
+        corner = ImVec2(corner.x + em(0.5), corner.y + em(0.1))
+        draw.add_rect_filled(
+            corner, corner + imgui.calc_text_size(words), imgui.get_color_u32(imgui.Col_.window_bg, 0.7)
+        )
+        draw.add_text(corner, imgui.get_color_u32(Theme.TEXT), words)
+
+    def _controls(self) -> None:
+        clock = self.session.scene.clock
+        actions = [
+            (Icon.FIRST, "First frame (Home)", lambda: clock.seek(clock.limits[0])),
+            (Icon.BACK, "Step back (Left)", lambda: clock.step(-1)),
+            (Icon.PAUSE if clock.playing else Icon.PLAY, "Play or pause (Space)", clock.toggle),
+            (Icon.FORWARD, "Step forward (Right)", lambda: clock.step(1)),
+            (Icon.LAST, "Last frame (End)", lambda: clock.seek(clock.limits[1])),
+        ]
+        for icon, help, action in actions:
+            if icon_button(icon, help):
+                action()
+            imgui.same_line(0, em(0.1))
+        if icon_button(Icon.LOOP, "Start over at the end", Theme.ACCENT if clock.loop else Theme.MUTED):
+            clock.loop = not clock.loop
+        imgui.same_line(0, em(0.8))
+        imgui.set_next_item_width(em(8.5))
+        frames = clock.frames
+        changed, frame = imgui.drag_int(
+            "##frame", clock.frame, max(len(frames) / 600, 0.1), format="Frame %d"
+        )
+        tooltip(f"The current frame. Double-click to type one.\nOn the timeline: {HELP}")
+        if changed:
+            clock.seek(frame)
+        imgui.same_line()
+        moment = self.session.composition.moment
+        time = moment and moment.frame and moment.frame.time
+        imgui.text_colored(
+            Theme.MUTED, f"of {frames[-1]:,}" + ("" if time is None else f"    {time_text(time)}")
+        )
+        if clock.span:
+            imgui.same_line(0, em(1.2))
+            imgui.text_colored(Theme.ACCENT, f"Range {clock.span[0]:,} to {clock.span[1]:,}")
+            imgui.same_line(0, 0)
+            if icon_button(Icon.CLOSE, "Clear the range", Theme.MUTED):
+                clock.set_span(None)
+        imgui.same_line()
+        imgui.set_cursor_pos_x(max(imgui.get_cursor_pos_x(), imgui.get_window_width() - em(21.6)))
+        _, clock.smooth = imgui.checkbox("Smooth", clock.smooth)
+        tooltip("Move the atoms evenly from one frame to the next while playing.")
+        imgui.same_line(0, em(0.8))
+        imgui.set_next_item_width(em(9.5))
+        fastest = max(len(frames) / 2, 60.0)
+        changed, rate = imgui.slider_float(
+            "##speed", clock.rate, 0.5, fastest, "%.1f frames/s", imgui.SliderFlags_.logarithmic
+        )
+        tooltip("How fast the run plays.")
+        clock.speed = max(rate, 0.01) if changed else clock.speed
+        imgui.same_line()
+        if imgui.button(f"{Icon.CHART} Plot"):
+            imgui.open_popup("plot")
+        tooltip("Plot per-frame values, from the file or from a log, on the timeline.")
+        if imgui.begin_popup("plot"):
+            self._plot_menu()
+            imgui.end_popup()
+
+    def _plot_menu(self) -> None:
+        scene = self.session.scene
+        for name in scene.logs:
+            if imgui.menu_item(name, "", name in scene.plotted)[0]:
+                others = tuple(other for other in scene.plotted if other != name)
+                scene.plotted = others if name in scene.plotted else (*others, name)
+        if not scene.logs:
+            note("The file has no per-frame values.")
+        imgui.separator()
+        if imgui.menu_item("From a log or CSV…", "", False, scene.run is not None)[0]:
+            self.files.chooser.open("Open a table with one row per frame", self.files.add_table)
+
+
+def _thinned(series: Series, view: tuple[float, float]) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The part in view and its range. A long one keeps each stretch's extremes, so that no spike is lost."""
+    first, last = np.searchsorted(series.frames, view)
+    part = slice(max(first - 1, 0), last + 1)
+    xs, ys = (np.ascontiguousarray(values[part], dtype=np.float64) for values in series)
+    if len(xs) > _MOST_POINTS:
+        starts = np.arange(0, len(xs), 2 * len(xs) // _MOST_POINTS)
+        xs = xs[starts].repeat(2)
+        ys = np.column_stack([np.fmin.reduceat(ys, starts), np.fmax.reduceat(ys, starts)]).ravel()
+    finite = ys[np.isfinite(ys)]
+    return xs, ys, *((float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0))

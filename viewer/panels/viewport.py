@@ -1,0 +1,166 @@
+"""The 3D view: drawing only what changed, the mouse, and the hover read-out."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+from imgui_bundle import ImVec2, imgui
+
+from ..graphics.renderer import Renderer
+from ..scene.compose import aim
+from ..scene.layers.base import Layer, Pick
+from ..scene.memo import same
+from ..session import Session, selecting
+from .theme import Icon, Theme, em, faded
+from .widgets import icon_button
+
+REST = 0.25  # s without change before a rough picture is refined
+FLUENT = 1 / 25  # s; a device that draws at full quality this quickly never needs the rough picture
+DEGREES_PER_EM = 6.0
+
+
+class Viewport:
+    def __init__(self, session: Session, ui_scale: float) -> None:
+        self.session, self.ui_scale = session, ui_scale
+        self.renderer: Renderer | None = None
+        self.size = (1.0, 1.0)  # in window units
+        self.rough = False  # the picture on screen waits to be refined
+        self.always_fine = False
+        self.frame_seconds = 0.0
+        self.hover_text: str | None = None
+        self._texture: Any = None
+        self._drawn: Any = None
+        self._drawn_at = 0.0
+        self._fine_seconds = 1.0
+        self._box_start: ImVec2 | None = None
+        self._hovered: tuple[Any, tuple[Layer[Any], Pick] | None] = (None, None)
+
+    @property
+    def aspect(self) -> float:
+        return self.size[0] / self.size[1]
+
+    def draw(self) -> None:
+        corner, room = imgui.get_cursor_screen_pos(), imgui.get_content_region_avail()
+        self.size = (max(room.x, 8.0), max(room.y, 8.0))
+        imgui.set_next_item_allow_overlap()
+        buttons = imgui.ButtonFlags_
+        every = buttons.mouse_button_left | buttons.mouse_button_right | buttons.mouse_button_middle
+        imgui.invisible_button("##view", ImVec2(*self.size), every)
+        self._use_mouse(corner)
+        aim(self.session.scene, self.session.composition, self.aspect)
+        self._render()
+        draw = imgui.get_window_draw_list()
+        if self._texture is not None:
+            far = corner + ImVec2(*self.size)
+            draw.add_image(imgui.ImTextureRef(self._texture.glo), corner, far, ImVec2(0, 1), ImVec2(1, 0))
+        if self._box_start is not None:
+            mouse = imgui.get_mouse_pos()
+            draw.add_rect_filled(self._box_start, mouse, imgui.get_color_u32(faded(Theme.ACCENT, 0.15)))
+            draw.add_rect(self._box_start, mouse, imgui.get_color_u32(Theme.ACCENT))
+        self._hover(corner)
+        self._tools(corner)
+
+    def redraw(self) -> None:
+        """Something else has used the renderer."""
+        self._drawn = None
+
+    def release(self) -> None:
+        if self.renderer is not None:
+            self.renderer.release()
+        self.renderer = self._texture = self._drawn = None
+        self._hovered = (None, None)
+
+    def _render(self) -> None:
+        session, now = self.session, time.monotonic()
+        scene, density = session.scene, imgui.get_io().display_framebuffer_scale.x
+        pixels = (round(self.size[0] * density), round(self.size[1] * density))
+        wanted = (session.composition.picture, astuple(scene.camera), scene.look, pixels)
+        changed = not same(wanted, self._drawn)
+        if not changed and not (self.rough and now - self._drawn_at > REST and not imgui.is_any_mouse_down()):
+            return
+        self.rough = changed and self._fine_seconds > FLUENT and not self.always_fine
+        self._drawn, self._texture = wanted, None
+        self.renderer = self.renderer or Renderer(session.ctx)
+        ratio = density * self.ui_scale
+        self._texture = self.renderer.draw(
+            wanted[0], scene.camera, scene.look, pixels, fast=self.rough, pixel_ratio=ratio
+        )
+        session.ctx.finish()
+        self._drawn_at = time.monotonic()
+        self._fine_seconds = self._fine_seconds if self.rough else self._drawn_at - now
+        if changed and not self.always_fine:  # a picture of the window has no frame rate
+            self.frame_seconds = self._drawn_at - now
+
+    def _use_mouse(self, corner: ImVec2) -> None:
+        session, io = self.session, imgui.get_io()
+        scene, camera = session.scene, session.scene.camera
+        before = astuple(camera)
+        if imgui.is_item_hovered() and io.mouse_wheel:
+            camera.zoom(1.15**io.mouse_wheel)
+        if imgui.is_item_activated() and imgui.is_mouse_down(0) and io.key_shift:
+            self._box_start = ImVec2(io.mouse_pos.x, io.mouse_pos.y)
+        if imgui.is_item_active() and self._box_start is None:
+            right, down = io.mouse_delta.x, io.mouse_delta.y
+            if (
+                imgui.is_mouse_dragging(1)
+                or imgui.is_mouse_dragging(2)
+                or (imgui.is_mouse_dragging(0) and io.key_alt)
+            ):
+                camera.pan(right, down, self.size[1])
+            elif imgui.is_mouse_dragging(0) and io.key_ctrl:
+                camera.roll(right * DEGREES_PER_EM / em())
+            elif imgui.is_mouse_dragging(0) and (right or down):
+                camera.orbit(right * DEGREES_PER_EM / em(), down * DEGREES_PER_EM / em())
+        if astuple(camera) != before:
+            scene.first_view = None
+        if imgui.is_item_deactivated() and imgui.is_mouse_released(0):
+            moved = imgui.get_mouse_drag_delta(0)
+            if not (moved.x or moved.y):
+                layer, pick = self._pick(corner) or (None, None)
+                selecting.click(session, layer, pick, extend=io.key_shift)
+            elif (start := self._box_start) is not None:
+                corners = np.array([[start.x, start.y], [io.mouse_pos.x, io.mouse_pos.y]]) - (
+                    corner.x,
+                    corner.y,
+                )
+                selecting.select_box(session, corners, self.size, extend=io.key_ctrl)
+        if not imgui.is_item_active():
+            self._box_start = None
+
+    def _pick(self, corner: ImVec2) -> tuple[Layer[Any], Pick] | None:
+        io = imgui.get_io()
+        density = io.display_framebuffer_scale.x
+        place = ((io.mouse_pos.x - corner.x) * density, (io.mouse_pos.y - corner.y) * density, self._drawn_at)
+        if place != self._hovered[0] and self.renderer is not None and self._drawn is not None:
+            found = self.renderer.pick(*place[:2])
+            layer = next(
+                (layer for layer in self.session.scene.layers if found and layer.id == found.layer), None
+            )
+            self._hovered = (
+                place,
+                (layer, Pick(found.primitive, found.element)) if found and layer else None,
+            )
+        return self._hovered[1]
+
+    def _hover(self, corner: ImVec2) -> None:
+        moment, self.hover_text = self.session.composition.moment, None
+        if moment is None or not imgui.is_item_hovered() or imgui.is_any_mouse_down():
+            return
+        found = self._pick(corner)
+        self.hover_text = found and found[0].describe(found[1], moment)
+        if self.hover_text and imgui.begin_tooltip():
+            imgui.text_unformatted(self.hover_text)
+            imgui.end_tooltip()
+
+    def _tools(self, corner: ImVec2) -> None:
+        scene = self.session.scene
+        imgui.set_cursor_screen_pos(corner + ImVec2(em(0.4), em(0.4)))
+        if icon_button(Icon.FRAME, "Frame the selection, or everything (F)", Theme.MUTED):
+            selecting.frame_selection(self.session, self.aspect)
+        imgui.same_line(0, 0)
+        flat = scene.camera.orthographic
+        if icon_button(Icon.CUBE, "Orthographic or perspective (P)", Theme.ACCENT if flat else Theme.MUTED):
+            scene.camera.orthographic, scene.first_view = not flat, None

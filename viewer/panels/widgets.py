@@ -1,0 +1,116 @@
+"""Small pieces that all panels use. Text from files goes through `text`, which formats nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from imgui_bundle import ImVec2, ImVec4, imgui
+
+from .theme import Theme, em, faded
+
+LABEL_SHARE = 0.40
+
+
+def text(words: str, color: ImVec4 | None = None) -> None:
+    """Text that wraps at the panel's edge."""
+    imgui.push_style_color(imgui.Col_.text, color or Theme.TEXT)
+    imgui.push_text_wrap_pos(0.0)
+    imgui.text_unformatted(words)
+    imgui.pop_text_wrap_pos()
+    imgui.pop_style_color()
+
+
+def note(words: str) -> None:
+    text(words, Theme.MUTED)
+
+
+def heading(words: str) -> None:
+    imgui.push_font(Theme.bold, 0.0)
+    imgui.separator_text(words)
+    imgui.pop_font()
+
+
+def tooltip(words: str) -> None:
+    """Explain the last item when the pointer rests on it."""
+    if words and imgui.begin_item_tooltip():
+        imgui.push_text_wrap_pos(em(24))
+        imgui.text_unformatted(words)
+        imgui.pop_text_wrap_pos()
+        imgui.end_tooltip()
+
+
+def label(words: str, help: str = "") -> None:
+    """Start a row of a form: the label on the left, and the next widget filling the rest."""
+    start, width = imgui.get_cursor_pos_x(), min(imgui.get_content_region_avail().x * LABEL_SHARE, em(11))
+    imgui.align_text_to_frame_padding()
+    imgui.push_text_wrap_pos(start + width - em(0.2))
+    imgui.text_unformatted(words)
+    imgui.pop_text_wrap_pos()
+    tooltip(help)
+    imgui.same_line(start + width)
+    imgui.set_next_item_width(-1e-3)
+
+
+def fact(name: str, value: str) -> None:
+    """A row of a form that only reports."""
+    start, width = imgui.get_cursor_pos_x(), min(imgui.get_content_region_avail().x * LABEL_SHARE, em(11))
+    imgui.text_colored(Theme.MUTED, name)
+    imgui.same_line(start + width)
+    text(value)
+
+
+def combo(name: str, value: str, options: Sequence[str]) -> str:
+    chosen = value
+    if imgui.begin_combo(name, value, imgui.ComboFlags_.height_large):
+        for index, option in enumerate(options):
+            if imgui.selectable(f"{option}##{index}", option == value)[0]:
+                chosen = option
+        imgui.end_combo()
+    return chosen
+
+
+def button(
+    words: str, help: str = "", *, width: float = 0.0, enabled: bool = True, primary: bool = False
+) -> bool:
+    imgui.begin_disabled(not enabled)
+    if primary:
+        imgui.push_style_color(imgui.Col_.button, faded(Theme.ACCENT, 0.45))
+        imgui.push_style_color(imgui.Col_.button_hovered, faded(Theme.ACCENT, 0.65))
+    pressed = imgui.button(words, ImVec2(width, 0))
+    imgui.pop_style_color(2 * primary)
+    imgui.end_disabled()
+    tooltip(help)
+    return pressed
+
+
+def icon_button(icon: str, help: str, color: ImVec4 | None = None) -> bool:
+    """A flat, square button. Its tooltip is also its identity."""
+    imgui.push_style_color(imgui.Col_.button, ImVec4(0, 0, 0, 0))
+    imgui.push_style_color(imgui.Col_.text, color or Theme.TEXT)
+    imgui.push_style_var(imgui.StyleVar_.frame_border_size, 0.0)
+    imgui.push_style_var(imgui.StyleVar_.frame_padding, ImVec2(0, imgui.get_style().frame_padding.y))
+    pressed = imgui.button(f"{icon}###{help}", ImVec2(imgui.get_frame_height() * 1.1, 0))
+    imgui.pop_style_var(2)
+    imgui.pop_style_color(2)
+    tooltip(help)
+    return pressed
+
+
+def same_line_if_fits(words: str) -> None:
+    """Keep a button with these words on the line, if there is room."""
+    imgui.same_line()
+    if (
+        imgui.get_content_region_avail().x
+        < imgui.calc_text_size(words).x + 2 * imgui.get_style().frame_padding.x
+    ):
+        imgui.new_line()
+
+
+def begin_dialog(title: str, width: float) -> bool:
+    """Open, and begin, a modal dialog in the middle of the window. End it with `imgui.end_popup`."""
+    if not imgui.is_popup_open(title):
+        imgui.open_popup(title)
+    viewport = imgui.get_main_viewport()
+    imgui.set_next_window_pos(viewport.get_center(), imgui.Cond_.always, ImVec2(0.5, 0.5))
+    imgui.set_next_window_size(ImVec2(min(width, viewport.size.x - em()), 0))
+    return imgui.begin_popup_modal(title, None, imgui.WindowFlags_.no_resize | imgui.WindowFlags_.no_move)[0]

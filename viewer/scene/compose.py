@@ -1,0 +1,102 @@
+"""From a scene to the picture of one moment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...compute.errors import explain
+from ...compute.model import Frame, nearest_image
+from ...compute.model.selection import select
+from .camera import Camera
+from .layers.cell import CellLayer
+from .moment import Moment
+from .primitives import Picture, Primitive, silhouette
+from .scene import Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    picture: Picture = field(default_factory=Picture)
+    moment: Moment | None = None
+    focus: np.ndarray | None = None  # where the followed atoms are
+    problems: dict[int, str] = field(default_factory=dict)  # why a layer shows nothing, by its id
+    outline: np.ndarray | None = None  # the outermost points, while the camera is still to be placed
+
+
+def composition_key(scene: Scene) -> tuple[Any, ...]:
+    """All that a composition depends on; see `memo.same`."""
+    clock = scene.clock
+    layers = tuple(
+        (layer.id, layer.style, layer.settings, layer.result) for layer in scene.layers if layer.visible
+    )
+    time = clock.time if clock.smooth else clock.frame
+    return (
+        scene.cache,
+        layers,
+        time,
+        clock.span,
+        scene.selection,
+        scene.follow,
+        scene.look,
+        scene.first_view,
+    )
+
+
+def compose(scene: Scene, strict: bool = True) -> Composition:
+    """Build every visible layer. Unless `strict`, one that fails is left out and named in `problems`."""
+    clock = replace(scene.clock)
+    frame = None if scene.cache is None else scene.cache.get(clock.frame)
+    share = (clock.time - clock.frame) / clock.frames.step
+    if scene.cache is not None and clock.smooth and share > 1e-3:
+        frame = scene.cache.between(clock.frame, clock.frame + clock.frames.step, share)
+    time = clock.time if clock.smooth else clock.frame
+    moment = Moment(scene.cache, frame, time, clock.span, scene.selection, scene.look)
+    shapes: dict[int, list[Primitive]] = {}
+    problems = {}
+    for layer in [layer for layer in scene.layers if layer.visible]:
+        try:
+            shapes[layer.id] = layer.build(moment)
+        except Exception as error:
+            if strict:
+                raise
+            problems[layer.id] = explain(error)
+    copies = next((layer.style.copies for layer in scene.layers_of(CellLayer) if layer.visible), (1, 1, 1))
+    cell = None if frame is None or frame.cell is None else frame.cell.vectors
+    stamp = f"Frame {clock.frame:,}" if frame is None or frame.time is None else time_text(frame.time)
+    picture = Picture(shapes, cell, copies, stamp)
+    focus = _centre(moment.followed, scene.follow) if scene.follow else None
+    return Composition(
+        picture, moment, focus, problems, None if scene.first_view is None else silhouette(picture)
+    )
+
+
+def aim(scene: Scene, composition: Composition, aspect: float) -> None:
+    """Give the scene its first view if the user has set none, and keep followed atoms in the middle."""
+    if scene.first_view is not None and composition.outline is not None:
+        camera = Camera()
+        camera.reset(composition.outline, aspect)
+        if scene.first_view:
+            vars(camera).update(scene.first_view)
+            camera.frame(composition.outline, aspect)
+            vars(camera).update(scene.first_view)
+        scene.camera = camera
+    if composition.focus is not None:
+        x, y, z = composition.focus.tolist()
+        scene.camera.target = (x, y, z)
+
+
+def time_text(picoseconds: float) -> str:
+    if abs(picoseconds) >= 1e4:
+        return f"{picoseconds / 1e3:,.2f} ns"
+    return f"{picoseconds:,.3f} ps" if abs(picoseconds) < 10 else f"{picoseconds:,.1f} ps"
+
+
+def _centre(frame: Frame | None, selection: str) -> np.ndarray | None:
+    if frame is None:
+        return None
+    points = frame.positions[select(frame, selection, allow_empty=True)]
+    points = points[np.isfinite(points).all(axis=1)]
+    return points[0] + nearest_image(points - points[0], frame.cell).mean(axis=0) if len(points) else None

@@ -1,0 +1,56 @@
+"""Recently shown and soon needed frames, within a fixed amount of memory."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from dataclasses import replace
+
+import numpy as np
+
+from ...compute.model import Frame, Trajectory, nearest_image
+
+BUDGET = 256 << 20
+
+
+class FrameCache:
+    def __init__(self, run: Trajectory, budget: int = BUDGET) -> None:
+        self.run = run
+        frame = run.first
+        size = frame.positions.nbytes + sum(values.nbytes for values in frame.properties.values())
+        self.capacity = min(
+            max(budget // (2 * size + 1), 2), 512
+        )  # twice, as a frame may bring its own atoms
+        self._frames: OrderedDict[int, Frame] = OrderedDict({frame.number: frame})
+        self._lock = threading.Lock()
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._frames
+
+    def get(self, number: int) -> Frame:
+        with self._lock:
+            if number in self._frames:
+                self._frames.move_to_end(number)
+                return self._frames[number]
+        frame = self.run.frame(number)
+        with self._lock:
+            frame = self._frames.setdefault(number, frame)
+            while len(self._frames) > self.capacity:
+                self._frames.popitem(last=False)
+        return frame
+
+    def between(self, number: int, following: int, share: float) -> Frame:
+        """The atoms `share` of the way to the following frame, each by its shortest step, so none streaks."""
+        frame, after = self.get(number), self.get(following)
+        if frame.atoms is not after.atoms and not _same_atoms(frame, after):
+            return frame
+        steps = np.nan_to_num(
+            nearest_image(after.positions - frame.positions, frame.cell), posinf=0, neginf=0
+        )
+        return replace(frame, positions=frame.positions + (share * steps).astype(np.float32))
+
+
+def _same_atoms(a: Frame, b: Frame) -> bool:
+    if a.atoms.ids is None or b.atoms.ids is None:
+        return len(a.atoms) == len(b.atoms)
+    return np.array_equal(a.atoms.ids, b.atoms.ids)

@@ -1,0 +1,38 @@
+"""The outline of the cell, and how many periodic copies of everything are drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ....compute.settings import Settings, setting
+from ..moment import Moment
+from ..primitives import Primitive, cell_edges
+from .base import Layer
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellStyle(Settings):
+    width: float = setting(1.25, "The width of the cell's edges; 0 draws none.", unit="pt", low=0.0, high=6.0)
+    copies: tuple[int, int, int] = setting(
+        (1, 1, 1), "How many times the scene is repeated along a, b and c.", low=1, high=10, metavar="a,b,c"
+    )
+
+
+class CellLayer(Layer[CellStyle]):
+    kind = "cell"
+    title = "Cell"
+    style_type = CellStyle
+
+    def build(self, moment: Moment) -> list[Primitive]:
+        cell, width = moment.frame and moment.frame.cell, self.style.width
+        if cell is None or not width:
+            return []
+        inputs = (*cell.vectors.ravel().tolist(), *cell.origin.tolist(), width)
+        return [
+            self.memo(
+                "edges", inputs, lambda: cell_edges(cell.vectors, cell.origin, width=width, opacity=0.7)
+            )
+        ]
+
+
+LAYER = CellLayer

@@ -1,0 +1,85 @@
+"""Distances, angles and dihedrals, drawn on the atoms and plotted on the timeline."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....compute.errors import InputError
+from ....compute.methods.geometry import chain, measure, measure_run
+from ....compute.model import Trajectory
+from ....compute.progress import Progress
+from ....compute.settings import Settings, setting
+from ..moment import Moment
+from ..primitives import Labels, Lines, Primitive
+from .base import Layer, Series
+
+NOUNS = {2: "Distance", 3: "Angle", 4: "Dihedral"}
+
+
+def _parse_groups(value: Any) -> tuple[tuple[int, ...], ...]:
+    groups = tuple(tuple(int(atom) for atom in group) for group in value)
+    if any(len(group) not in NOUNS or min(group) < 0 for group in groups):
+        raise ValueError("each measurement is two, three or four atom indices")
+    return groups
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasurementSettings(Settings):
+    groups: tuple[tuple[int, ...], ...] = setting(
+        (), "The atoms of each.", parse=_parse_groups, kind="hidden"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasurementStyle(Settings):
+    text_size: float = setting(14.0, "The size of the values in the 3D view.", unit="pt", low=6.0, high=40.0)
+
+
+def group_name(group: tuple[int, ...]) -> str:
+    return f"{NOUNS[len(group)]} {'–'.join(map(str, group))} ({'Å' if len(group) == 2 else '°'})"
+
+
+class MeasurementsLayer(Layer[MeasurementStyle]):
+    kind = "measurements"
+    title = "Measurements"
+    style_type = MeasurementStyle
+
+    def __init__(self, style: Mapping[str, Any] | None = None) -> None:
+        super().__init__(style)
+        self.settings = MeasurementSettings()
+
+    def compute(self, data: Any, settings: Any, backend: Any, scheduler: Any, progress: Progress) -> Any:
+        if not settings.groups:
+            return {}
+        _check(settings.groups, data)
+        values, frames = measure_run(data, settings.groups, progress), np.array(data.frames)
+        return {group_name(g): Series(frames, row) for g, row in zip(settings.groups, values, strict=True)}
+
+    def series(self) -> Mapping[str, Series]:
+        return self.result or {}
+
+    def build(self, moment: Moment) -> list[Primitive]:
+        groups, frame = self.settings.groups, moment.followed
+        if not groups or frame is None:
+            return []
+        _check(groups, moment.run)
+        chains = [chain(frame.positions[list(group)], frame.cell).astype(np.float32) for group in groups]
+        texts = [f"{measure(c):.2f} Å" if len(c) == 2 else f"{measure(c):.1f}°" for c in chains]
+        starts, ends = np.concatenate([c[:-1] for c in chains]), np.concatenate([c[1:] for c in chains])
+        places = np.array([c.mean(axis=0) for c in chains])
+        return [
+            Lines(starts, ends, width=2.0, dash=0.25, repeat=False),
+            Labels(places, texts, size=self.style.text_size, offset=(0, 12), repeat=False),
+        ]
+
+
+def _check(groups: tuple[tuple[int, ...], ...], run: Any) -> None:
+    if not isinstance(run, Trajectory) or max(map(max, groups)) >= len(run.atoms):
+        raise InputError("A measurement names an atom that this data does not have. Remove the measurement.")
+
+
+LAYER = MeasurementsLayer

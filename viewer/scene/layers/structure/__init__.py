@@ -1,0 +1,5 @@
+"""The atoms of the current frame."""
+
+from .layer import StructureLayer
+
+LAYER = StructureLayer

@@ -1,0 +1,54 @@
+"""What a layer is told when it is asked for its shapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...compute.errors import InputError
+from ...compute.model import Frame, Trajectory
+from .frame_cache import FrameCache
+from .look import Look
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """`cache` and `frame` are None for a grid, and for a result that is open without its trajectory."""
+
+    cache: FrameCache | None
+    frame: Frame | None  # whole, as the file has it; in smooth playback, part of the way to the next
+    time: float  # in frame numbers
+    span: tuple[int, int] | None  # the shared time range, if one is chosen
+    selection: np.ndarray  # the selected atoms, as indices into `run.atoms`
+    look: Look
+
+    @property
+    def run(self) -> Trajectory | None:
+        return None if self.cache is None else self.cache.run
+
+    @cached_property
+    def followed(self) -> Frame | None:
+        """`frame` with exactly the atoms that a method's atom indices refer to."""
+        return None if self.run is None or self.frame is None else self.run.followed(self.frame)
+
+    def frame_at(self, number: int) -> Frame:
+        """Any other frame, likewise cut down."""
+        if self.cache is None:
+            raise InputError("This needs the trajectory. Open it together with the result.")
+        return self.cache.run.followed(self.cache.get(number))
+
+    @cached_property
+    def numbering(self) -> np.ndarray | None:
+        """For each atom of `frame`, its index in `run.atoms` or −1. None where the two are the same."""
+        if self.run is None or self.frame is None:
+            return None
+        try:
+            followed, present = self.run.atoms.ids, self.frame.atoms.ids
+        except InputError:  # unrelated structures, which can only be shown one by one
+            return None
+        if followed is None or present is None or len(followed) == len(present):
+            return None
+        places = np.minimum(np.searchsorted(followed, present), len(followed) - 1)
+        return np.where(followed[places] == present, places, -1)

@@ -1,0 +1,79 @@
+"""The few choices of appearance that a command line or a script can make without a scene file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...compute.errors import InputError
+from ...compute.settings import Settings, setting
+from .layers.base import MethodLayer
+from .layers.structure import StructureLayer
+from .layers.structure.style import StyleName
+from .look import PRESETS
+from .scene import Scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class Presentation(Settings):
+    select: str | None = setting(None, "The atoms to show.", kind="selection")
+    style: StyleName | None = setting(None, "How the atoms are drawn.")
+    radius: float | None = setting(None, "One radius for all atoms.", unit="Å", low=1e-6, metavar="R")
+    color: str | None = setting(
+        None, "What the atoms' colours show: element, type or a per-atom value.", metavar="NAME"
+    )
+    frame: int | None = setting(None, "The frame to show. A negative one counts from the end.", metavar="N")
+    look: Literal["screen", "print", "illustration"] | None = setting(
+        None, "A preset of lighting and background."
+    )
+    quality: Literal["draft", "high"] | None = setting(
+        None, "Draft has no anti-aliasing or ambient occlusion."
+    )
+    view: Literal["x", "y", "z"] | None = setting(None, "Look along this axis, without perspective.")
+
+
+_VIEWS = {"x": ((-1, 0, 0), (0, 0, 1)), "y": ((0, 1, 0), (0, 0, 1)), "z": ((0, 0, -1), (0, 1, 0))}
+
+
+def present(scene: Scene, choices: Presentation) -> Scene:
+    style = {
+        name: value for name in ("select", "style", "radius", "color") if (value := getattr(choices, name))
+    }
+    if style:
+        _restyle(scene, style)
+    if choices.look:
+        scene.look = PRESETS[choices.look]
+    if choices.quality:
+        scene.look = scene.look.replace(quality=choices.quality)
+    if choices.view:
+        direction, up = _VIEWS[choices.view]
+        scene.first_view = {"direction": direction, "up": up, "orthographic": True}
+    if choices.frame is not None:
+        frames = scene.clock.frames if scene.run is None else scene.run.frames
+        number = frames[choices.frame] if -len(frames) <= choices.frame < 0 else choices.frame
+        if number not in frames:
+            step = f" in steps of {frames.step}" * (frames.step > 1)
+            raise InputError(
+                f"There is no frame {choices.frame}. Give --frame from {frames[0]} to {frames[-1]}{step}."
+            )
+        scene.clock.set_frames(frames)
+        scene.clock.seek(number)
+    return scene
+
+
+def _restyle(scene: Scene, style: dict[str, object]) -> None:
+    layers = scene.layers_of(StructureLayer)
+    if scene.run is None or not layers:
+        raise InputError(f"--{next(iter(style))} applies to atoms, and this scene has none. Leave it out.")
+    if "select" in style:
+        scene.run.select(str(style["select"]))
+        for layer in layers[1:]:
+            layer.visible = False
+        if layers[0].style.style == "cartoon":  # the selection may hold more than a cartoon can show
+            layers[0].restyle(style="licorice", color="element")
+    if style.get("style", "cartoon") != "cartoon" and layers[0].style.style == "cartoon":
+        layers[0].restyle(color="element")
+    if scene.layers_of(MethodLayer):
+        scene.keeps_structure = layers[0].visible = True
+    for layer in layers[: 1 if "select" in style or style.get("style") == "cartoon" else None]:
+        layer.restyle(**style)

@@ -1,0 +1,133 @@
+"""Everything that is shown."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...compute.errors import InputError
+from ...compute.methods.result import Result
+from ...compute.model import Provenance, Trajectory
+from .camera import Camera
+from .clock import Clock
+from .frame_cache import FrameCache
+from .layers import layer_class
+from .layers.base import Layer, MethodLayer, Series
+from .look import Look
+
+L = TypeVar("L", bound=Layer[Any])
+NO_ATOMS = np.empty(0, dtype=np.int64)
+
+
+@dataclass(eq=False)
+class Scene:
+    data: Any = None  # a Trajectory, a Grid, or None
+    provenance: Provenance = field(default_factory=Provenance)
+    layers: list[Layer[Any]] = field(default_factory=list)
+    camera: Camera = field(default_factory=Camera)
+    look: Look = field(default_factory=Look)
+    clock: Clock = field(default_factory=Clock)
+    selection: np.ndarray = field(
+        default_factory=lambda: NO_ATOMS
+    )  # in the order picked; replaced, never changed
+    follow: str | None = None  # the camera keeps this selection in the middle
+    keyframes: list[Camera] = field(default_factory=list)
+    logs: dict[str, Series] = field(default_factory=dict)  # per-frame values from the file, or from tables
+    tables: list[str] = field(default_factory=list)  # the paths of the tables that the user added
+    plotted: tuple[str, ...] = ()  # the logs shown on the timeline
+    warnings: list[str] = field(default_factory=list)
+    hint: str = ""
+    shot: Mapping[str, Any] = field(default_factory=dict)  # how the picture that held this scene was drawn
+    path: Path | None = None  # of the scene file
+    first_view: Mapping[str, Any] | None = field(
+        default_factory=dict
+    )  # None once the user has set the camera
+    keeps_structure: bool = False  # whether the atoms stay when a method's first result comes
+
+    def __post_init__(self) -> None:
+        self.cache = FrameCache(self.run) if self.run is not None else None
+        if self.run is not None:
+            self.clock.set_frames(range(self.run.first.number, self.run.first.number + 1))
+
+    @property
+    def run(self) -> Trajectory | None:
+        return self.data if isinstance(self.data, Trajectory) else None
+
+    @property
+    def is_empty(self) -> bool:
+        return self.data is None and not self.layers
+
+    def layers_of(self, kind: type[L]) -> list[L]:
+        return [layer for layer in self.layers if isinstance(layer, kind)]
+
+    def add(self, layer: L) -> L:
+        """Add a layer under a name that no other has."""
+        taken, base = {other.name for other in self.layers}, layer.name
+        layer.name = next(
+            n for k in range(1, len(taken) + 2) if (n := f"{base} {k}" if k > 1 else base) not in taken
+        )
+        self.layers.append(layer)
+        return layer
+
+    def add_method(
+        self, name: str, settings: Mapping[str, Any] | None = None, style: Mapping[str, Any] | None = None
+    ) -> MethodLayer[Any, Any, Any]:
+        kind = layer_class(name)
+        if self.run is None and not (self.data is not None and kind.method.takes_grids):
+            what = "a grid" if self.data is not None else "not there"
+            raise InputError(
+                f"{name} needs a trajectory, and {self.provenance.name} is {what}. Open a trajectory."
+            )
+        return self.add(kind(style, kind.method.settings.from_dict(settings or {})))
+
+    def add_result(
+        self, result: Result, style: Mapping[str, Any] | None = None
+    ) -> MethodLayer[Any, Any, Any]:
+        layer = self.add(layer_class(result.method)(style, result.settings))
+        self.deliver(layer, result.settings, result)
+        return layer
+
+    def deliver(self, layer: Layer[Any], settings: Any, result: Any) -> None:
+        layer.solved = settings
+        layer.accept(result, self)
+        if self.run is None and isinstance(layer, MethodLayer) and (frames := layer.frames()):
+            self.clock.set_frames(max(frames, self.clock.frames, key=len))
+
+    def welcome(self, newcomer: MethodLayer[Any, Any, Any]) -> None:
+        """Clear the view for a method's first result."""
+        for layer in self.layers:
+            if newcomer.shows_atoms and layer.kind == "structure" and not self.keeps_structure:
+                layer.visible = False
+
+    def unsolved(self) -> list[Layer[Any]]:
+        """The layers whose result is not that of their settings."""
+        return [layer for layer in self.layers if layer.settings != layer.solved]
+
+    def series(self) -> dict[str, Series]:
+        """Every per-frame value that can be plotted."""
+        return self.logs | {name: values for layer in self.layers for name, values in layer.series().items()}
+
+    def select(self, atoms: Any, extend: bool = False) -> None:
+        """Select these atoms. With `extend` they join the selection, and a single selected one leaves it."""
+        atoms = np.asarray(atoms, dtype=np.int64).reshape(-1)
+        if extend and len(atoms) == 1 and atoms[0] in self.selection:
+            atoms = self.selection[self.selection != atoms[0]]
+        elif extend:
+            atoms = np.concatenate([self.selection, atoms[~np.isin(atoms, self.selection)]])
+        self.selection = atoms if len(atoms) else NO_ATOMS
+
+    def copy(self) -> Scene:
+        """A twin to be played or saved behind the window. It shares the data and the results."""
+        twin = copy.copy(self)
+        twin.layers = [layer.copy() for layer in self.layers]
+        twin.camera, twin.clock, twin.keyframes = (
+            self.camera.copy(),
+            copy.copy(self.clock),
+            list(self.keyframes),
+        )
+        return twin

@@ -1,0 +1,171 @@
+"""One scene and the jobs that keep its results and picture up to date."""
+
+from __future__ import annotations
+
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ...compute.errors import explain
+from ...compute.progress import Progress
+from ..scene.compose import Composition, compose, composition_key
+from ..scene.layers.base import Layer
+from ..scene.memo import same
+from ..scene.opening import read_timeline
+from ..scene.scene import Scene
+from .history import History, state_of
+from .jobs import Jobs
+
+READ_AHEAD = 8
+Level = Literal["info", "warning", "error"]
+
+
+@dataclass
+class Message:
+    text: str
+    level: Level
+    born: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class Question:
+    """Asked in a dialog. The first answer is the default, and Escape gives none."""
+
+    title: str
+    text: str
+    answers: Mapping[str, Callable[[], object]]
+
+
+class Session:
+    def __init__(self, backend: Any = "auto", scheduler: Any = None, debug: bool = False) -> None:
+        self.backend, self.scheduler, self.debug = backend, scheduler, debug
+        self.ctx: Any = None  # the window's ModernGL context
+        self.jobs = Jobs(self.fail)
+        self.messages: list[Message] = []
+        self.question: Question | None = None
+        self.editing = False  # a widget is held, so that changes are not yet a step to undo
+        self.closing = False
+        self.show(Scene())
+
+    def show(self, scene: Scene) -> None:
+        """Replace the scene."""
+        self.jobs.cancel_all(keep=lambda key: key in ("save", "export", "record"))
+        self.scene, self.history = scene, History(scene)
+        self.composition = Composition()
+        self.active: Layer[Any] | None = next(
+            (one for one in reversed(scene.layers) if one.kind != "cell"), None
+        )
+        if self.active is not None and self.active.kind == "structure":
+            self.active = scene.layers[0]
+        self.failures: dict[int, str] = {}  # why a layer has no result, by its id
+        self._asked: dict[int, Any] = {}  # the settings last sent to be computed, by layer id
+        self._composed: Any = None
+        self._told: set[str] = set()
+        self._shown_frame = scene.clock.frame
+        self.read_timeline()
+
+    def read_timeline(self) -> None:
+        scene = self.scene
+
+        def indexed(timeline: tuple[range, Any]) -> None:
+            frames, scene.logs = timeline
+            if frames != scene.clock.frames:
+                scene.clock.set_frames(frames)
+
+        if scene.run is not None:
+            self.jobs.submit("index", "Indexing", lambda _: read_timeline(scene), indexed)
+
+    def notify(self, text: str, level: Level = "info") -> None:
+        self.messages = [
+            *(message for message in self.messages if message.text != text),
+            Message(text, level),
+        ][-4:]
+
+    def warn_once(self, warnings: Iterable[str]) -> None:
+        for warning in [text for text in warnings if text not in self._told]:
+            self._told.add(warning)
+            self.notify(warning, "warning")
+
+    def fail(self, error: BaseException) -> None:
+        if self.debug:
+            traceback.print_exception(error)
+        self.notify(explain(error), "error")
+
+    def add_method(
+        self, name: str, settings: Mapping[str, Any] | None = None, style: Mapping[str, Any] | None = None
+    ) -> None:
+        self.active = self.scene.add_method(name, settings, style)
+
+    def remove(self, layer: Layer[Any]) -> None:
+        self.jobs.cancel(layer.id)
+        self._asked.pop(layer.id, None)
+        self.scene.layers = [other for other in self.scene.layers if other is not layer]
+
+    def compute(self, layer: Layer[Any]) -> None:
+        """Start on a layer's settings. `update` does this by itself whenever they change."""
+        scene, settings = self.scene, layer.settings
+        self._asked[layer.id] = settings
+        self.failures.pop(layer.id, None)
+
+        def deliver(result: Any, solved: Any = settings) -> None:
+            before = state_of(scene)
+            scene.deliver(layer, solved, result)
+            self.history.absorb(before)
+
+        def failed(error: BaseException) -> None:
+            if settings == layer.settings:
+                self.failures[layer.id] = explain(error)
+                self.fail(error)
+
+        def work(progress: Progress) -> Any:
+            return layer.compute(scene.data, settings, self.backend, self.scheduler, progress)
+
+        self.jobs.submit(
+            layer.id, layer.name, work, deliver, failed, partial=lambda result: deliver(result, None)
+        )
+
+    def is_computing(self, layer: Layer[Any]) -> bool:
+        return layer.id in self.jobs.running
+
+    @property
+    def settled(self) -> bool:
+        """Whether the picture is that of the scene, with nothing more on its way."""
+        return not self.jobs.running and same(self._composed, composition_key(self.scene))
+
+    def update(self, seconds: float = 0.0) -> bool:
+        """Move time on, start what is due and take what is done. Returns whether any job had news."""
+        news = self.jobs.poll()
+        scene = self.scene
+        scene.clock.advance(seconds)
+        if self.active not in scene.layers:
+            self.active = scene.layers[-1] if scene.layers else None
+        for layer in scene.layers:
+            if layer.settings != self._asked.get(layer.id, layer.solved):
+                self.compute(layer)
+        if not same(key := composition_key(scene), self._composed):
+            self._composed = key
+            self.jobs.submit("compose", "", lambda _: compose(scene, strict=False), self._take)
+        if not self.editing:
+            self.history.record()
+        for holder in (scene, scene.data, *(layer.result for layer in scene.layers)):
+            self.warn_once(getattr(holder, "warnings", ()))
+        return news
+
+    def _take(self, composition: Composition) -> None:
+        self.composition = composition
+        cache, clock = self.scene.cache, self.scene.clock
+        stride, self._shown_frame = clock.frame - self._shown_frame, clock.frame
+        if cache is None or not stride:
+            return
+        # A steady walk through the frames will go on; a jump says nothing of where the next will land.
+        step = clock.frames.step * (1 if stride > 0 or clock.playing else -1)
+        count = min(READ_AHEAD, cache.capacity - 2) if abs(stride) <= 2 * abs(step) else 0
+        wanted = [
+            n for k in range(1, count + 1) if (n := clock.frame + k * step) in clock.frames and n not in cache
+        ]
+        if wanted:
+            self.jobs.submit(
+                "read ahead", "", lambda _: [cache.get(n).number for n in wanted], failed=lambda _: None
+            )

@@ -1,0 +1,1 @@
+"""The window on screen, and its twin without one."""

@@ -1,0 +1,60 @@
+"""Writing a scene to a picture or video with no window."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...compute.errors import KinetraceError
+from ...compute.progress import Progress
+from ..capture.picture import render_picture
+from ..graphics.context import headless_context
+from ..graphics.renderer import Renderer
+from ..scene.primitives import Picture
+from ..scene.scene import Scene
+from ..session.export import Shoot, Shot, export, is_film
+
+
+def write_scene(scene: Scene, path: Path, shot: Shot, progress: Progress, backend: Any = "auto") -> None:
+    """The scene's results must be computed already."""
+    with ExitStack() as stack:
+        ctx = headless_context()
+        stack.callback(ctx.release)
+        scene = scene.copy()
+        if shot.panels:
+            shoot = _with_panels(stack, ctx, scene, shot, backend)
+        else:
+            renderer = Renderer(ctx)
+            stack.callback(renderer.release)
+            by_tile = None if is_film(path) else progress
+
+            def shoot(scene: Scene, picture: Picture) -> np.ndarray:
+                return render_picture(
+                    renderer, picture, scene.camera, scene.look, shot.size, shot.transparent, by_tile
+                )
+
+        export(scene, path, shot, shoot, progress)
+
+
+def _with_panels(stack: ExitStack, ctx: Any, scene: Scene, shot: Shot, backend: Any) -> Shoot:
+    from ..session import Session
+    from .offscreen import OffscreenWindow
+
+    session = Session(backend)
+    window = OffscreenWindow(session, ctx, shot.size)
+    stack.callback(window.release)
+    window.bench.shows_messages = False
+    session.show(scene)
+    window.settle()
+    scene.first_view = None  # it is framed for the view between the panels
+
+    def shoot(_: Scene, __: Picture) -> np.ndarray:
+        window.settle(1)
+        if errors := [message.text for message in session.messages if message.level == "error"]:
+            raise KinetraceError(errors[0])
+        return window.pixels()
+
+    return shoot

@@ -1,0 +1,215 @@
+"""The GLFW window and its loop, which sleeps while nothing changes."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import moderngl
+import numpy as np
+from imgui_bundle import imgui  # before glfw, so that both use one GLFW library
+
+# isort: split
+import glfw
+
+from ...compute.errors import InputError
+from ..graphics.context import missing_opengl
+from ..panels.workbench import Workbench
+from ..session import Session
+from .display import has_display
+from .offscreen import read_pixels
+
+SIZE = (1440, 900)
+LINGER = 0.7  # s of drawing after the last input, for tooltips and fades
+BUSY_PERIOD = 0.2  # s between frames that only move a progress bar
+CLOSING_PATIENCE = 3.0  # s that cancelled jobs get to tidy up
+
+
+class Window:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.handle, scale = _create_window()
+        try:
+            session.ctx = _current_context()
+        except Exception as error:  # glcontext raises bare Exceptions
+            glfw.destroy_window(self.handle)
+            raise missing_opengl(error) from error
+        self.bench = Workbench(session, scale)
+        self.after_frame: Callable[[], object] = lambda: None
+        self._title = ""
+        self._stirred = time.monotonic()
+        # Dear ImGui chains to the callbacks that are already set.
+        for name in (
+            "cursor_pos",
+            "mouse_button",
+            "scroll",
+            "key",
+            "char",
+            "window_refresh",
+            "framebuffer_size",
+        ):
+            getattr(glfw, f"set_{name}_callback")(self.handle, self._stir)
+        glfw.set_drop_callback(self.handle, self._drop)
+        imgui.backends.glfw_init_for_opengl(ctypes.cast(self.handle, ctypes.c_void_p).value or 0, True)
+        session.jobs.wake = glfw.post_empty_event
+
+    def run(self) -> None:
+        """Until the user closes it."""
+        session, drawn = self.session, time.monotonic()
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(0.001)  # else each call into OpenGL waits 5 ms behind a compiling kernel
+        try:
+            while not session.closing:
+                self._wait(drawn)
+                if glfw.window_should_close(self.handle):
+                    glfw.set_window_should_close(self.handle, False)
+                    self._stir()
+                    self._quit()
+                now = time.monotonic()
+                if session.update(min(now - drawn, 0.25)) or now - drawn >= self._period():
+                    drawn = now
+                    self._draw()
+                    session.update()  # start at once on what the user just changed
+                self.bench.files.autosave()
+        finally:
+            sys.setswitchinterval(interval)
+            self._close()
+
+    def _quit(self) -> None:
+        if self.bench.capture.recording is not None:
+            self.bench.capture.recording.stop()
+        self.bench.files.quit()
+
+    def _period(self) -> float:
+        """How long the picture on screen may stand."""
+        session, bench = self.session, self.bench
+        since = time.monotonic() - self._stirred
+        if since < 0.1 or self._owed > 0 or session.scene.clock.playing or bench.capture.is_waiting:
+            return 0.0
+        if since < LINGER or bench.viewport.rough or imgui.is_any_item_active():
+            return 0.1
+        waiting = session.jobs.running or session.messages or bench.chooser.request or session.question
+        return (
+            BUSY_PERIOD * (1 if session.jobs.running or bench.chooser.request else 5)
+            if waiting
+            else float("inf")
+        )
+
+    def _wait(self, drawn: float) -> None:
+        # Even without vertical sync, draw no faster than a screen shows.
+        pause = min(max(self._period(), 1 / 120) - (time.monotonic() - drawn), 1.0)
+        if pause > 0:
+            glfw.wait_events_timeout(pause)
+        glfw.poll_events()
+
+    def _draw(self) -> None:
+        session = self.session
+        size = glfw.get_framebuffer_size(self.handle)
+        if not all(size):
+            return
+        self._owed -= 1
+        screen = session.ctx.screen
+        screen.viewport = screen.scissor = (0, 0, *size)
+        imgui.backends.glfw_new_frame()
+        self.bench.frame()
+        self.bench.paint(screen)
+        self.bench.capture.after_frame(lambda: read_pixels(screen, size))
+        glfw.swap_buffers(self.handle)
+        scene = session.scene
+        name = scene.path.name if scene.path else scene.provenance.name
+        title = "kinetrace" if scene.is_empty else f"{name}{' *' * session.history.unsaved} – kinetrace"
+        if title != self._title:
+            self._title = title
+            glfw.set_window_title(self.handle, title.encode(errors="replace").decode())
+        self.after_frame()
+
+    _owed = 3  # frames still to draw: Dear ImGui takes in one input a frame, and a layout takes two to settle
+
+    def _stir(self, *_: Any) -> None:
+        self._stirred, self._owed = time.monotonic(), min(max(self._owed, 2) + 1, 6)
+
+    def _drop(self, _: Any, paths: list[str]) -> None:
+        self._stir()
+        self.bench.files.open(paths)
+
+    def _close(self) -> None:
+        jobs = self.session.jobs
+        jobs.cancel_all(keep=lambda key: key in ("save", "record"))
+        if self.bench.capture.recording is not None:
+            self.bench.capture.recording.stop()
+        deadline = time.monotonic() + CLOSING_PATIENCE
+        while jobs.running.keys() & {"save", "record", "export"} or (
+            jobs.running and time.monotonic() < deadline
+        ):
+            jobs.poll()
+            time.sleep(0.01)
+        jobs.wake = lambda: None
+        imgui.backends.glfw_shutdown()
+        self.bench.release()
+        self.session.ctx.release()
+        glfw.destroy_window(self.handle)
+        glfw.poll_events()
+
+
+def _create_window() -> tuple[Any, float]:
+    """The window, and how much larger than usual its contents must be drawn."""
+    if not has_display():
+        raise InputError(
+            "There is no display for a window. Write a picture with `kinetrace render`, or use -o."
+        )
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        if not glfw.init():
+            cause = complaints[-1].message if complaints else "GLFW did not start"
+            raise InputError(f"Cannot open a window ({cause}). Check DISPLAY, or use `kinetrace render`.")
+        glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
+        glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
+        glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
+        glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+        glfw.window_hint_string(glfw.X11_CLASS_NAME, "kinetrace")
+        monitor = glfw.get_primary_monitor()
+        # macOS and Wayland scale the framebuffer themselves; elsewhere the window is measured in pixels.
+        in_points = glfw.get_platform() in (glfw.PLATFORM_COCOA, glfw.PLATFORM_WAYLAND)
+        scale = _scale_given() or (
+            glfw.get_monitor_content_scale(monitor)[0] if monitor and not in_points else 1.0
+        )
+        room = glfw.get_monitor_workarea(monitor)[2:] if monitor else (0, 0)
+        width, height = (
+            round(min(side * scale, most or np.inf)) for side, most in zip(SIZE, room, strict=True)
+        )
+        window = glfw.create_window(width, height, "kinetrace", None, None)
+        if not window:
+            raise missing_opengl(complaints[-1].message if complaints else "no window could be made")
+        glfw.set_window_size_limits(window, 640, 400, glfw.DONT_CARE, glfw.DONT_CARE)
+        glfw.make_context_current(window)
+        glfw.swap_interval(1)
+    return window, scale
+
+
+def _scale_given() -> float | None:
+    try:
+        return min(max(float(os.environ["KINETRACE_SCALE"]), 0.5), 4.0)
+    except (KeyError, ValueError):
+        return None
+
+
+def _current_context() -> moderngl.Context:
+    """ModernGL on GLFW's own loader, which is right under GLX, EGL and Wayland alike."""
+
+    class Loader:
+        def load_opengl_function(self, name: str) -> int:
+            return glfw.get_proc_address(name) or 0
+
+        def __enter__(self) -> None: ...
+
+        def __exit__(self, *_: object) -> None: ...
+
+        def release(self) -> None: ...
+
+    moderngl.init_context(Loader())
+    return moderngl.get_context()
