@@ -64,10 +64,12 @@ def ovito(count: int) -> float:
     from ovito.vis import OpenGLRenderer, Viewport
 
     frames, camera = liquid(count, PICTURES + 1)
-    data = DataCollection()
-    data.create_particles(count=count).create_property("Position", data=frames[0])
-    data.particles.vis.radius = RADIUS
-    pipeline = Pipeline(source=StaticSource(data=data))
+    collections = [DataCollection() for _ in frames]
+    for data, positions in zip(collections, frames, strict=True):
+        data.create_particles(count=count, vis_params={"radius": RADIUS}).create_property(
+            "Position", data=positions
+        )
+    pipeline = Pipeline(source=StaticSource(data=collections[0]))
     pipeline.add_to_scene()
     viewport = Viewport(
         type=Viewport.Type.Perspective,
@@ -78,7 +80,7 @@ def ovito(count: int) -> float:
     renderer = OpenGLRenderer(antialiasing_level=1)
 
     def draw(number: int) -> None:
-        pipeline.source.data.particles_.positions_[...] = frames[number]
+        pipeline.source.data = collections[number]
         viewport.render_image(size=SIZE, renderer=renderer)
 
     return typical(draw)

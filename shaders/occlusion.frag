@@ -16,6 +16,7 @@ const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
 void main() {
     ivec2 pixel = ivec2(gl_FragCoord.xy * u_step);
     float stored = texelFetch(u_depths, pixel, 0).r;
+    if (stored >= 1.0) discard;
     float z = decode_depth(stored);
     vec3 here = to_eye(vec2(pixel) + 0.5, z);
     vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
@@ -29,8 +30,7 @@ void main() {
     const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
 
     float blocked = 0.0, total = 1e-6;
-    int count = stored < 1.0 ? u_samples : 0;
-    for (int i = 0; i < count; ++i) {
+    for (int i = 0; i < u_samples; ++i) {
         vec2 there = floor(vec2(pixel) + 0.5 + heading * reach);
         vec2 held = clamp(there, vec2(0.0), u_size - 1.0);
         float other = texelFetch(u_depths, ivec2(held), 0).r;

@@ -18,7 +18,7 @@ uniform float u_occlusion;
 // Interpolates among those of the four nearest values that belong to the same surface.
 float open_sky(float z) {
     vec2 at = u_to_open.xy + gl_FragCoord.xy * u_to_open.z - 0.5;
-    vec2 share = fract(at), sum = vec2(0.0);
+    vec2 share = fract(at), sum = vec2(1e-12);
     ivec2 last = textureSize(u_open, 0) - 1;
     float tolerance = 3.0 * pixel_length(z) / u_to_open.z;
     for (int i = 0; i < 4; ++i) {
@@ -26,7 +26,7 @@ float open_sky(float z) {
         vec2 other = texelFetch(u_open, clamp(ivec2(floor(at)) + corner, ivec2(0), last), 0).rg;
         vec2 near = mix(1.0 - share, share, vec2(corner)) + 0.01;
         float gap = (other.y - z) / tolerance;
-        sum += vec2(other.x, 1.0) * near.x * near.y / (1.0 + gap * gap);
+        sum += step(0.0, other.x) * vec2(other.x, 1.0) * near.x * near.y / (1.0 + gap * gap);
     }
     return mix(1.0, sum.x / sum.y, u_occlusion);
 }
@@ -58,6 +58,12 @@ vec2 outline(float stored) {
 void main() {
     ivec2 pixel = ivec2(gl_FragCoord.xy);
     float stored = texelFetch(u_depths, pixel, 0).r;
+#ifdef OUTLINES
+    vec2 line = outline(stored);
+#else
+    vec2 line = vec2(0.0);
+#endif
+    if (stored >= 1.0 && line.x <= 0.0) discard; // the target already holds the background
     float z = decode_depth(stored);
     vec4 color = texelFetch(u_colors, pixel, 0);
     vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
@@ -65,7 +71,6 @@ void main() {
     vec3 shown = recede(is_lit(color.a) ? lit : color.rgb, z, wash_of(color.a));
     o_color = stored < 1.0 ? vec4(shown, 1.0) : vec4(u_background, 1.0) * u_background_alpha;
 #ifdef OUTLINES
-    vec2 line = outline(stored);
     o_color = mix(o_color, vec4(recede(vec3(0.05), line.y, 0.0), 1.0), 0.9 * line.x);
 #endif
 }

@@ -10,7 +10,7 @@ from ...compute.kernels.threads import thread_count
 from ..scene.primitives import Mapped, Spheres
 from .view import View
 
-WORTH_CULLING = 60_000  # spheres, over all periodic copies
+WORTH_CULLING = 8_000  # spheres, over all periodic copies
 
 
 @cache
@@ -35,12 +35,7 @@ def kernel() -> Future[ModuleType]:
 
 def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[np.ndarray] | None:
     """Per periodic copy, the indices of the opaque spheres worth drawing. None means draw them all."""
-    color = spheres.color.values if isinstance(spheres.color, Mapped) else spheres.color
-    on_host = all(
-        isinstance(part, np.ndarray | tuple | float | int)
-        for part in (spheres.positions, spheres.radius, color)
-    )
-    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host or not kernel().done():
+    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host(spheres) or not kernel().done():
         return None
     module, perspective = kernel().result(), not view.camera.orthographic
     cameras = [
@@ -55,3 +50,9 @@ def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) 
     return module.visible_spheres(
         positions, radii.reshape(-1), cameras, view.size, thread_count(), _pool().map
     )
+
+
+def on_host(spheres: Spheres) -> bool:
+    color = spheres.color.values if isinstance(spheres.color, Mapped) else spheres.color
+    parts = spheres.positions, spheres.radius, color
+    return all(isinstance(part, np.ndarray | np.number | tuple | float | int) for part in parts)

@@ -1,9 +1,10 @@
 """Turns a Picture into pixels, and pixels back into the things they show."""
 
 import math
+import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..scene.camera import Camera
 from ..scene.look import Look
 from ..scene.primitives import Picture, Shape, Volume
 from .device import Device
+from .effort import Effort, Pace, effort_for
 from .overlays import draw_overlays
 from .passes.occlusion import Occlusion, find_occlusion
 from .passes.shading import shade
@@ -34,18 +36,6 @@ class Pick(NamedTuple):
     element: int
 
 
-@dataclass(frozen=True)
-class _Effort:
-    """How much work each pass is given. A step is the side of a coarse pixel, in samples."""
-
-    samples: int = 1
-    occlusion_samples: int = 0
-    occlusion_step: int = 1
-    peels: int = 1
-    volume_step: int = 2
-    volume_samples: int = 120
-
-
 class Renderer:
     """Draws on the thread that owns `ctx`, and leaves the framebuffer that was bound as it found it."""
 
@@ -54,6 +44,7 @@ class Renderer:
         self.device = Device(ctx)
         self.software = self.device.software
         self._largest = min(int(ctx.info["GL_MAX_TEXTURE_SIZE"]), MOST_SAMPLES)
+        self._pace = Pace()
         self._last: tuple[View, View, list[Item]] | None = None  # the picture's view, and its samples'
 
     def draw(
@@ -74,8 +65,14 @@ class Renderer:
         size = max(int(size[0]), 1), max(int(size[1]), 1)
         with self._drawing():
             view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
-            effort = _Effort(volume_step=4, volume_samples=70) if fast else self._effort(view, live=True)
-            self._draw(picture, view, effort)
+            if fast:
+                start = time.perf_counter()
+                self._draw(picture, replace(view, moving=True), self._pace.effort)
+                if self.software:  # where waiting costs nothing, as showing the picture waits too
+                    self.ctx.finish()
+                self._pace.took(time.perf_counter() - start)
+            else:
+                self._draw(picture, view, effort_for(view, True, self.software, self._largest))
             return self.device.targets.texture(size, "picture")
 
     def tiles(
@@ -95,8 +92,8 @@ class Renderer:
         """
         with self._drawing():
             view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
-            effort = self._effort(view, live=False)
-            side = min(side or self._largest, self._largest // effort.samples)
+            effort = effort_for(view, False, self.software, self._largest)
+            side = min(side or self._largest, int(self._largest / effort.samples))
             if whole := max(size) <= side:
                 self._draw(picture, view, effort)
             occlusion = None if whole else self._whole_occlusion(picture, view, effort)
@@ -159,25 +156,7 @@ class Renderer:
         self._last = None
         self.device.release()
 
-    def _effort(self, view: View, live: bool) -> _Effort:
-        look = view.look
-        if look.quality == "draft":
-            return _Effort()
-        samples = look.antialiasing
-        if live:  # a dense screen has its own small pixels
-            samples = max(min(math.ceil(samples / view.point), self._largest // max(view.size)), 1)
-        sparing = live and self.software
-        step = samples * (2 if sparing or (live and view.point >= 2) else 1)
-        return _Effort(
-            samples=samples,
-            occlusion_samples=(16 if sparing else 24) if look.ambient_occlusion > 0 else 0,
-            occlusion_step=step,
-            peels=2 if sparing else 4,
-            volume_step=step,
-            volume_samples=160 if self.software else 600,
-        )
-
-    def _whole_occlusion(self, picture: Picture, view: View, effort: _Effort) -> Occlusion | None:
+    def _whole_occlusion(self, picture: Picture, view: View, effort: Effort) -> Occlusion | None:
         """Occlusion for tiles to share, since it reaches far across their borders. The caller releases it."""
         if not effort.occlusion_samples:
             return None
@@ -188,9 +167,7 @@ class Renderer:
         copy = self.ctx.texture(found.texture.size, 2, found.texture.read(), dtype="f4")
         return replace(found, texture=copy)
 
-    def _draw(
-        self, picture: Picture, view: View, effort: _Effort, occlusion: Occlusion | None = None
-    ) -> None:
+    def _draw(self, picture: Picture, view: View, effort: Effort, occlusion: Occlusion | None = None) -> None:
         device, targets = self.device, self.device.targets
         fine = view.scaled(effort.samples)
         target = "picture" if effort.samples == 1 else "samples"
@@ -210,7 +187,7 @@ class Renderer:
         if target != "picture":
             device.overwrite()
             inputs = {"u_source": targets.texture(fine.size, target), "u_factor": effort.samples}
-            device.programs.fill("resolve.frag", inputs)
+            device.programs.fill("resolve.frag" if effort.samples > 1 else "stretch.frag", inputs)
         draw_overlays(device, view, picture, targets.texture(fine.size, "depth"))
         self._last = view, fine, items
 

@@ -3,6 +3,7 @@
 import moderngl
 
 Size = tuple[int, int]
+CLEAR = (0.0, 0.0, 0.0, 0.0)
 
 # name: components and type. Anything else is RGBA8, or a depth buffer if its name says so.
 _FORMATS = {
@@ -32,7 +33,7 @@ class Targets:
             else:
                 components, dtype = _FORMATS.get(name, (4, "f1"))
                 texture = self._ctx.texture(size, components, dtype=dtype)
-            if name != "picture":
+            if name not in ("picture", "samples"):
                 texture.filter = moderngl.NEAREST, moderngl.NEAREST
             texture.repeat_x = texture.repeat_y = False
             self._textures[size, name] = texture
@@ -46,11 +47,11 @@ class Targets:
             self._framebuffers[size, names] = self._ctx.framebuffer(colors, depth)
         return self._framebuffers[size, names]
 
-    def use(self, size: Size, *names: str, clear: bool = False) -> None:
+    def use(self, size: Size, *names: str, clear: tuple[float, ...] | None = None) -> None:
         framebuffer = self.framebuffer(size, *names)
         framebuffer.use()
         if clear:
-            framebuffer.clear()
+            framebuffer.clear(*clear)  # type: ignore
 
     def sweep(self) -> None:
         """Free the sizes that the last few kinds of picture did not use."""

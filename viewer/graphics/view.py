@@ -26,6 +26,7 @@ class View:
     transparent: bool
     everything: np.ndarray  # the outermost points of the scene
     matter: np.ndarray  # and of the scene without its cell edges
+    moving: bool = False  # so detail may be dropped
 
     def scaled(self, factor: float) -> "View":
         """The same view with `factor` times the pixels along each side."""

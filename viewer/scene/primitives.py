@@ -258,7 +258,8 @@ _DIRECTIONS = _LATTICE / np.linalg.norm(_LATTICE, axis=1, keepdims=True)
 
 
 def _outermost(points: np.ndarray) -> np.ndarray:
-    return points[(_DIRECTIONS @ points.T).argmax(axis=1)]
+    # Not a matrix product: that would wake BLAS's threads, which then spin while the picture is drawn.
+    return points[np.einsum("dk,kn->dn", _DIRECTIONS, np.ascontiguousarray(points.T)).argmax(axis=1)]
 
 
 def _sample(shape: Shape, most: int) -> tuple[np.ndarray, float]:

@@ -15,7 +15,10 @@ from numba import njit
 
 CHUNK = 1024  # spheres projected at a time, in a loop that vectorises
 BLOCK = 4  # pixels along a side of a cell of the coarse buffer
-FAR = np.float32(3e38)
+FAR, HALF = np.float32(3e38), np.float32(0.5)
+# Where the rows of a projected chunk start. A sphere surely covers the radius INNER, no further away than
+# BEHIND. It may touch the radius OUTER (negative if it is not drawn), no nearer than FRONT.
+X, Y, INNER, BEHIND, OUTER, FRONT = range(0, 6 * CHUNK, CHUNK)
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _FAST: dict[str, Any] = {
@@ -24,7 +27,7 @@ _FAST: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp"},
 }
-f32 = np.float32
+f32, u64 = np.float32, np.uint64  # an unsigned index is not checked for counting from the end
 
 
 def visible_spheres(
@@ -47,8 +50,7 @@ def visible_spheres(
     work = [(camera, *span) for camera in cameras for span in spans]
     list(mapper(lambda job: _first_guess(positions, radii, *job, depths), work))
     coarse = _furthest_nearby(depths)
-    found = list(mapper(lambda job: (job[0], _survivors(positions, radii, *job, depths, coarse)), work))
-    kept = list(mapper(lambda job: _confirmed(positions, radii, *job, depths), found))
+    kept = list(mapper(lambda job: _survivors(positions, radii, *job, depths, coarse), work))
     return [np.concatenate(kept[first : first + parts]) for first in range(0, len(kept), parts)]
 
 
@@ -64,20 +66,30 @@ def camera_row(
     return np.concatenate([to_eye[:3].ravel(), clip, lens, [perspective, near, scale]]).astype(np.float32)
 
 
-@njit(**_FAST)
-def _project(positions: np.ndarray, radii: np.ndarray, c: np.ndarray, count: int, out: np.ndarray) -> None:
-    """Rows of `out`: pixel x and y; the radius surely covered and the depth that it is surely in front of;
-    the radius possibly touched (negative if not drawn) and the nearest depth."""
+@njit(**_FAST, _nrt=False)
+def _project(
+    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, out: np.ndarray
+) -> int:
+    """Fill the rows of `out` for a chunk of spheres, and return their number."""
+    count, step = min(last - first, CHUNK), int(len(radii) > 1)
+    for i in range(count):
+        at = u64(3 * (first + i))
+        out[u64(X + i)], out[u64(Y + i)] = positions[at], positions[at + u64(1)]
+        out[u64(BEHIND + i)], out[u64(OUTER + i)] = positions[at + u64(2)], radii[u64(step * (first + i))]
     m0, m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11 = c[0:12]
     clip_x, clip_y, clip_z, clip_w, left, bottom, pixel, perspective, near, scale = c[12:22]
     flat = f32(1) - perspective
     for i in range(count):
-        px, py, pz = positions[3 * i], positions[3 * i + 1], positions[3 * i + 2]
+        px, py, pz, given = (
+            out[u64(X + i)],
+            out[u64(Y + i)],
+            out[u64(BEHIND + i)],
+            out[u64(OUTER + i)] * scale,
+        )
         x = m0 * px + m1 * py + m2 * pz + m3
         y = m4 * px + m5 * py + m6 * pz + m7
         z = m8 * px + m9 * py + m10 * pz + m11
         divisor = flat + perspective * z
-        given = radii[i] * scale
         radius = max(given, f32(0.71) * pixel * divisor)
         u, v = x / divisor, y / divisor
         stretch = np.sqrt(f32(1) + perspective * (u * u + v * v))
@@ -86,42 +98,34 @@ def _project(positions: np.ndarray, radii: np.ndarray, c: np.ndarray, count: int
         slack = f32(1e-3) * radius  # for a sphere that rounding puts on the other side of a plane
         drawn = (given > 0) & (z > near - slack) & (side >= -slack) & (abs(u) + abs(v) + abs(z) < f32(1e18))
         solid = drawn & (z - radius > near) & (side > slack)
-        out[i] = (u - left) / pixel
-        out[CHUNK + i] = (v - bottom) / pixel
-        out[2 * CHUNK + i] = radius / (pixel * divisor) - f32(0.02) if solid else f32(0)
-        out[3 * CHUNK + i] = z
-        out[4 * CHUNK + i] = outer + f32(0.02) if drawn else f32(-1)
-        out[5 * CHUNK + i] = z - radius
+        inner = radius / divisor / pixel - f32(0.02)
+        out[u64(X + i)] = (u - left) / pixel
+        out[u64(Y + i)] = (v - bottom) / pixel
+        out[u64(INNER + i)] = inner if solid else f32(0)
+        out[u64(BEHIND + i)] = z
+        out[u64(OUTER + i)] = outer + f32(0.02) if drawn else f32(-1)
+        out[u64(FRONT + i)] = z - radius
+    return count
 
 
-@njit(**_FAST)
+@njit(**_FAST, _nrt=False)
 def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
     """Lower the bounds under one projected sphere, and say whether it may show."""
-    x, y, inner, z = out[i], out[CHUNK + i], out[2 * CHUNK + i], out[3 * CHUNK + i]
-    outer, front = out[4 * CHUNK + i], out[5 * CHUNK + i]
+    x, y, inner, z = out[X + i], out[Y + i], out[INNER + i], out[BEHIND + i]
+    outer, front = out[OUTER + i], out[FRONT + i]
     height, width = f32(depths.shape[0]), f32(depths.shape[1])
-    left, right = int(max(x - outer + f32(0.5), f32(0))), int(min(x + outer + f32(0.5), width))
-    bottom, top = int(max(y - outer + f32(0.5), f32(0))), int(min(y + outer + f32(0.5), height))
     shows = False
-    for row in range(bottom, top):
-        up = f32(row) + f32(0.5) - y
-        for column in range(left, right):
-            across = f32(column) + f32(0.5) - x
-            square, bound = across * across + up * up, depths[np.uint32(row), np.uint32(column)]
-            shows |= (square <= outer * outer) & (front <= bound)
-            depths[np.uint32(row), np.uint32(column)] = min(bound, z if square < inner * inner else FAR)
+    for row in range(int(max(y - outer + HALF, f32(0))), int(min(y + outer + HALF, height))):
+        up = f32(row) + HALF - y
+        reach, furthest = np.sqrt(max(outer * outer - up * up, f32(0))), -FAR
+        for column in range(int(max(x - reach + HALF, f32(0))), int(min(x + reach + HALF, width))):
+            furthest = max(furthest, depths[u64(row), u64(column)])
+        shows |= front <= furthest
+        if z < furthest and abs(up) < inner:
+            reach = np.sqrt(inner * inner - up * up)
+            for column in range(int(max(x - reach + HALF, f32(0))), int(min(x + reach + HALF, width))):
+                depths[u64(row), u64(column)] = min(depths[u64(row), u64(column)], z)
     return shows
-
-
-@njit(**_FAST)
-def _chunk(
-    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, out: np.ndarray
-) -> int:
-    count = min(last - first, CHUNK)
-    for i in range(count):
-        out[6 * CHUNK + i] = radii[0 if len(radii) == 1 else first + i]
-    _project(positions[3 * first :], out[6 * CHUNK :], c, count, out)
-    return count
 
 
 @njit(**_FAST)
@@ -129,14 +133,14 @@ def _first_guess(
     positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, depths: np.ndarray
 ) -> None:
     """Enter the spheres that are nearest so far at their centre, which is few of them."""
-    out = np.empty(7 * CHUNK, np.float32)
+    out = np.empty(6 * CHUNK, np.float32)
     chunks, (height, width) = (last - first + CHUNK - 1) // CHUNK, depths.shape
     for turn in range(chunks):
         # In a scattered order: files often run from the back to the front, where every sphere would be nearest.
-        for i in range(_chunk(positions, radii, c, first + turn * 1_000_003 % chunks * CHUNK, last, out)):
-            x, y = out[i], out[CHUNK + i]
-            inside = (out[2 * CHUNK + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)
-            if inside and out[3 * CHUNK + i] < depths[np.uint32(y), np.uint32(x)]:
+        for i in range(_project(positions, radii, c, first + turn * 1_000_003 % chunks * CHUNK, last, out)):
+            x, y = out[X + i], out[Y + i]
+            inside = (out[INNER + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)
+            if inside and out[BEHIND + i] < depths[np.uint32(y), np.uint32(x)]:
                 _touch(out, i, depths)
 
 
@@ -169,11 +173,11 @@ def _survivors(
     depths: np.ndarray,
     coarse: np.ndarray,
 ) -> np.ndarray:
-    out, kept, count = np.empty(7 * CHUNK, np.float32), np.empty(last - first, np.int32), 0
+    out, kept, count = np.empty(6 * CHUNK, np.float32), np.empty(last - first, np.int32), 0
     height, width = f32(depths.shape[0]), f32(depths.shape[1])
     for start in range(first, last, CHUNK):
-        for i in range(_chunk(positions, radii, c, start, last, out)):
-            x, y, outer, front = out[i], out[CHUNK + i], out[4 * CHUNK + i], out[5 * CHUNK + i]
+        for i in range(_project(positions, radii, c, start, last, out)):
+            x, y, outer, front = out[X + i], out[Y + i], out[OUTER + i], out[FRONT + i]
             if not (
                 (outer > 0) & (x + outer > 0) & (y + outer > 0) & (x - outer < width) & (y - outer < height)
             ):
@@ -195,17 +199,3 @@ def _survivors(
                 kept[count] = start + i
                 count += 1
     return kept[:count]
-
-
-@njit(**_FAST)
-def _confirmed(
-    positions: np.ndarray, radii: np.ndarray, c: np.ndarray, candidates: np.ndarray, depths: np.ndarray
-) -> np.ndarray:
-    """Those that still may show, now that every sphere has been entered."""
-    out, count = np.empty(7 * CHUNK, np.float32), 0
-    for index in candidates:
-        _chunk(positions, radii, c, np.int64(index), np.int64(index) + 1, out)
-        if _touch(out, 0, depths):
-            candidates[count] = index
-            count += 1
-    return candidates[:count]

@@ -1,17 +1,21 @@
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import moderngl
 import numpy as np
 
 from ...scene.primitives import Mapped, Spheres
-from ..culling import visible
+from ..culling import on_host, visible
 from ..programs import Stream
 from ..view import outline_of
 from .call import Call, expect, is_single
 
 FEW = 2000  # below this, a second shader costs more than sprites save
 ANY_SIZE = 1e30
+MOST_MOVING = 1_000_000  # of spheres no wider than a SPECK, while the camera moves
+SPECK = 8  # points, as _widest overestimates them
 
 
 def draw_spheres(call: Call, spheres: Spheres) -> None:
@@ -19,6 +23,9 @@ def draw_spheres(call: Call, spheres: Spheres) -> None:
     expect(spheres.positions, count, 3)
     if isinstance(spheres.radius, np.ndarray):
         expect(spheres.radius, count, 1)
+    if call.view.moving and count > 2 * MOST_MOVING and widest < SPECK * call.view.point and on_host(spheres):
+        spheres, widest = _thinned(call, spheres), widest * (count / MOST_MOVING) ** (1 / 3)
+        call.inputs["u_first_id"] = 0
     cull = call.device.software and "TRANSLUCENT" not in call.defines
     kept = visible(spheres, call.view, call.shifts, call.inputs["u_clip"]) if cull else None
     if kept is None:
@@ -30,7 +37,7 @@ def draw_spheres(call: Call, spheres: Spheres) -> None:
             copy = replace(
                 call, shifts=shift[None], inputs=call.inputs | numbers, defines=call.defines | {"INDEXED"}
             )
-            _draw(copy, _subset(spheres, indices), widest)
+            _draw(copy, _subset(spheres, partial(np.take, indices=indices, axis=0)), widest)
 
 
 def _draw(call: Call, spheres: Spheres, widest: float) -> None:
@@ -49,9 +56,24 @@ def _draw(call: Call, spheres: Spheres, widest: float) -> None:
         call.draw("spheres.vert", "spheres.frag", moderngl.POINTS, count)
 
 
-def _subset(spheres: Spheres, indices: np.ndarray) -> Spheres:
+def _thinned(call: Call, spheres: Spheres) -> Spheres:
+    """A sample of the spheres, enlarged to fill the same volume."""
+    store, count = call.device.store, len(spheres.positions)
+
+    def scattered() -> np.ndarray:  # one from each run of neighbours in the file, so a lattice shows no moiré
+        places = np.arange(MOST_MOVING) + np.random.default_rng(0).random(MOST_MOVING)
+        return np.minimum(places * (count / MOST_MOVING), count - 1).astype(np.intp)
+
+    indices = store.get(("sample", count), (), scattered)
+    sample = _subset(
+        spheres, lambda values: store.get("sample", (values,), lambda: values.take(indices, axis=0))
+    )
+    return replace(sample, scale=spheres.scale * (count / MOST_MOVING) ** (1 / 3))
+
+
+def _subset(spheres: Spheres, part: Callable[[np.ndarray], np.ndarray]) -> Spheres:
     def take(values: Any) -> Any:
-        return values.take(indices, axis=0) if isinstance(values, np.ndarray) else values
+        return part(values) if isinstance(values, np.ndarray) else values
 
     color = spheres.color
     if isinstance(color, Mapped):

@@ -8,6 +8,7 @@ from ..device import Device
 from ..view import View, shrink
 
 REACH = (0.004, 0.16)  # of the nearest and the furthest sample, as shares of the picture's height
+NO_SURFACE = (-1.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ def find_occlusion(device: Device, view: View, step: int, samples: int) -> Occlu
         "u_samples": samples,
     }
     device.overwrite()
-    targets.use(size, "open")
+    targets.use(size, "open", clear=NO_SURFACE)
     device.programs.fill("occlusion.frag", inputs)
     for source, target, axis in ("open", "open blurred", (1, 0)), ("open blurred", "open", (0, 1)):
-        targets.use(size, target)
+        targets.use(size, target, clear=NO_SURFACE)
         blur = {"u_source": targets.texture(size, source), "u_axis": axis}
         device.programs.fill("occlusion_blur.frag", inputs | blur)
     return Occlusion(targets.texture(size, "open"), view.whole[1] / step)

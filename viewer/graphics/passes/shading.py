@@ -1,6 +1,7 @@
 """Lights the opaque surfaces, with depth cueing and outlines, over the background."""
 
 from ..device import Device
+from ..targets import CLEAR
 from ..view import View
 from .occlusion import Occlusion
 
@@ -22,5 +23,6 @@ def shade(device: Device, view: View, target: str, occlusion: Occlusion | None) 
         inputs["u_outline"] = max(view.look.outlines * view.point, 0.75)
         defines.append("OUTLINES")
     device.overwrite()
-    targets.use(view.size, target)
+    background = CLEAR if view.transparent else (*view.look.background_color, 1.0)
+    targets.use(view.size, target, clear=background)
     device.programs.fill("shade.frag", inputs, defines)

@@ -10,6 +10,7 @@ from ..device import Device
 from ..drawers import DRAWERS
 from ..drawers.call import Call, is_single
 from ..store import Store
+from ..targets import CLEAR
 from ..view import UNCLIPPED, View
 
 GBUFFER = ("colors", "ids", "normals", "depth")
@@ -56,7 +57,7 @@ def draw_items(device: Device, view: View, items: list[Item], inputs: dict[str, 
 
 
 def draw_opaque(device: Device, view: View, items: list[Item]) -> None:
-    device.targets.use(view.size, *GBUFFER, clear=True)
+    device.targets.use(view.size, *GBUFFER, clear=CLEAR)
     device.test_depth()
     draw_items(device, view, [item for item in items if not item.translucent])
 

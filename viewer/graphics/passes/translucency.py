@@ -8,6 +8,7 @@ Transparency).
 import moderngl
 
 from ..device import OVER, UNDER, Device
+from ..targets import CLEAR
 from ..view import View
 from .surfaces import Item, draw_items
 
@@ -27,15 +28,14 @@ def draw_translucent(device: Device, view: View, items: list[Item], target: str,
 
     for peel in range(peels):
         depth = f"peel depth {peel % 2}"
-        targets.use(size, *(NEAREST_LAYER if peel == 0 else ("next layer", depth)), clear=True)
+        targets.use(size, *(NEAREST_LAYER if peel == 0 else ("next layer", depth)), clear=CLEAR)
         device.test_depth()
         draw_items(device, view, items, inputs)
         inputs |= {"u_peeled": True, "u_peeled_depth": targets.texture(size, depth)}
         if peel > 0:
             lay("next layer", "layer", UNDER)
 
-    targets.use(size, "sums", "weights")
-    targets.framebuffer(size, "sums", "weights").clear(alpha=1.0)
+    targets.use(size, "sums", "weights", clear=(0.0, 0.0, 0.0, 1.0))
     device.blend(SUM_AND_DARKEN)
     draw_items(device, view, items, inputs | {"u_summing": True})
     targets.use(size, target)

@@ -6,6 +6,7 @@ import numpy as np
 from ...scene.colors import colormap, normalisation
 from ...scene.primitives import Volume
 from ..device import OVER, UNDER, Device
+from ..targets import CLEAR
 from ..view import UNCLIPPED, View, shrink
 
 SLABS = 20  # along the diagonal: see Volume.transfer
@@ -36,7 +37,7 @@ def draw_volume(
     box = np.eye(4)
     box[:3, :3], box[:3, 3] = spans.T, volume.origin
     coarse = shrink(view.size, step)
-    targets.use(coarse, "fog", clear=True)
+    targets.use(coarse, "fog", clear=CLEAR)
     device.blend(UNDER)
     for shift in sorted(shifts, key=lambda shift: float(shift @ view.axes[2])):
         device.programs.fill("volume.frag", inputs | {"u_to_box": np.linalg.inv(view.matrix(shift) @ box)})
