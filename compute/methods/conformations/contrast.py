@@ -1,4 +1,4 @@
-"""The distances that best tell two sets of frames apart."""
+"""The distances that best tell two sets of frames apart, and following chosen ones through a run."""
 
 from __future__ import annotations
 
@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.backend import CPU
-from .features import moments
+from ...model import Trajectory
+from ...progress import Progress
+from ..method import Context
+from ..molecules import Molecules
+from .features import measure, moments
+from .molecule import Reader, read_ranges
 
 MOST_ATOMS = 300
 MOST_FRAMES = 400
@@ -37,6 +42,14 @@ def telling_distances(first: np.ndarray, second: np.ndarray, atoms: np.ndarray, 
         best.append(Contrast(tuple(ends), tuple(means[k].tolist()), tuple(deviations), float(separation[k])))
         free &= ~np.isin(pairs, pairs[k]).any(axis=1)
     return best
+
+
+def distance_series(run: Trajectory, frames: range, pairs: np.ndarray, progress: Progress) -> np.ndarray:
+    """The (F,M) distances between these pairs of atoms, within molecules made whole."""
+    atoms = np.unique(pairs)
+    reader = Reader.of(Molecules.of(run.followed(run.first)), atoms)
+    blocks = Context(progress=progress).map(read_ranges, run, [[span] for span in run.spans(frames)], reader)
+    return np.concatenate([measure(CPU, positions, np.searchsorted(atoms, pairs)) for positions in blocks])
 
 
 def _evenly(count: int, most: int) -> np.ndarray:

@@ -130,6 +130,19 @@ class Conformations(Result):
             "transitions": kinetics.transitions.tolist(),
         }
 
+    def report(self) -> str:
+        facts = self.summary()
+        lines = [
+            f"{facts['frames']:,} frames of {facts['atoms']:,} atoms, described by {facts['features']:,} "
+            f"{self.settings.descriptor}: stress {self.stress:.4f}, outliers {facts['outliers']:,}",
+            f"conformation   frames   share  central frame  relative width  visits  lifetime ({self.duration[1]})",
+        ]
+        row = "{label:12d} {frames:8,d} {share:7.1%} {central_frame:14d} {relative_width:15.2f} {visits:7,d}  {lifetime:.4g}"
+        lines += [row.format(**conformation) for conformation in facts["conformations"]]
+        return "\n".join(
+            [*lines, *(line for line in super().report().splitlines() if line.startswith("chose "))]
+        )
+
     def to_arrays(self) -> dict[str, Any]:
         arrays = super().to_arrays()
         for name in _PARTS:

@@ -82,6 +82,5 @@ class ConformationSettings(MethodSettings):
         "A saved result whose map and conformations stay fixed, while this run is fitted into them.",
         parse=lambda path: os.path.abspath(os.path.expanduser(path)),
         metavar="MAP.npz",
-        label="Fit into map",
-        advanced=True,
+        kind="hidden",
     )

@@ -109,7 +109,8 @@ class Splitter:
                 whole = self.group(np.union1d(sides[0].members, sides[1].members))
         larger, smaller = sorted(sides, key=lambda side: -len(side.members))
         mean_width = sum(len(side.members) * side.width for side in sides) / len(whole.members)
-        narrower = mean_width <= self.max_width ** (2 if through_core else 1) * whole.width
+        by_chance = 1 / len(whole.members)  # the best cut of a few frames narrows even pure noise
+        narrower = mean_width <= (self.max_width ** (2 if through_core else 1) - by_chance) * whole.width
         return Split((larger, smaller), whole.width >= SAME and (narrower or self._apart(smaller, larger)))
 
     def _split_off_loose(self, group: Group, rest: np.ndarray) -> Split | None:

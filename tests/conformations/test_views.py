@@ -1,0 +1,197 @@
+import numpy as np
+import pytest
+from conformations.shapes import bonded_run, planted
+from hypothesis import given
+from hypothesis import strategies as st
+from imgui_bundle import imgui
+from matplotlib.path import Path
+from scipy.spatial.distance import pdist
+
+from kinetrace.compute import conformations
+from kinetrace.compute.errors import InputError
+from kinetrace.viewer.panels.methods.conformations.strip import stacked
+from kinetrace.viewer.scene.colors import categorical
+from kinetrace.viewer.scene.compose import compose
+from kinetrace.viewer.scene.layers.base import Pick, Series
+from kinetrace.viewer.scene.layers.conformations.ellipsoids import PADDING, fit_ellipsoids
+from kinetrace.viewer.scene.layers.conformations.lasso import inside_polygon, pack_frames, unpack_frames
+from kinetrace.viewer.scene.opening import complete, scene_of
+from kinetrace.viewer.scene.primitives import Labels, Mesh, Spheres
+from kinetrace.viewer.scene.scene import Scene
+
+POSITIONS, TRUTH = planted([70, 40, 20], noise=0.06, seed=2)
+
+
+@pytest.fixture(scope="module")
+def mapped():
+    run = bonded_run(POSITIONS, residues=np.arange(12) // 4)
+    return run, conformations(run)
+
+
+def scene_with(run, result, **style):
+    scene = scene_of(run) if run else Scene()
+    layer = scene.add_result(result, style)
+    complete(scene)
+    return scene, layer
+
+
+def shapes(scene, kind):
+    return [shape for shape in compose(scene).picture.primitives if isinstance(shape, kind)]
+
+
+def test_the_current_frame_is_held_still_and_keeps_its_shape(mapped):
+    scene, layer = scene_with(*mapped, central="none")
+    poses = []
+    for frame in np.flatnonzero(TRUTH == 1)[:2]:
+        scene.clock.seek(frame)
+        (balls,) = shapes(scene, Spheres)
+        np.testing.assert_allclose(pdist(balls.positions), pdist(POSITIONS[frame]), atol=1e-4)
+        assert (balls.color == categorical([1])).all()
+        poses.append(balls.positions)
+    assert abs(poses[0] - poses[1]).max() < 0.6
+    layer.restyle(hold=False)
+    np.testing.assert_allclose(shapes(scene, Spheres)[0].positions, POSITIONS[scene.clock.frame], atol=1e-4)
+
+
+def test_central_frames_show_without_the_run_and_lead_to_their_frames(mapped):
+    result = mapped[1]
+    scene, layer = scene_with(None, result)
+    for balls, frame in zip(shapes(scene, Spheres), result.central_frames, strict=True):
+        np.testing.assert_allclose(pdist(balls.positions), pdist(POSITIONS[frame]), atol=1e-4)
+        layer.click(Pick(balls, 0), scene)
+        assert scene.clock.frame == frame
+
+
+def test_blended_frames_fade(mapped):
+    scene, layer = scene_with(
+        *mapped, current=False, central="none", blend="recent", blend_count=4, blend_step=3
+    )
+    scene.clock.seek(50)
+    ghosts = shapes(scene, Spheres)
+    for ghost, frame in zip(ghosts, (47, 44, 41, 38), strict=True):
+        np.testing.assert_allclose(pdist(ghost.positions), pdist(POSITIONS[frame]), atol=1e-4)
+    assert (np.diff([ghost.opacity for ghost in ghosts]) < 0).all()
+    layer.restyle(blend="cluster", lasso=pack_frames(TRUTH == 2))
+    assert [(ghost.color == categorical([2])).all() for ghost in shapes(scene, Spheres)] == [True] * 4
+
+
+def test_groups_are_drawn_as_ellipsoids(mapped):
+    scene, layer = scene_with(*mapped, central="none", molecule="ellipsoids")
+    assert len(np.unique(shapes(scene, Mesh)[0].ids)) == 3
+    layer.restyle(groups="index 0:5; index 6:11")
+    assert len(np.unique(shapes(scene, Mesh)[0].ids)) == 2
+    with pytest.raises(InputError, match="no residues"):
+        compose(scene_with(bonded_run(POSITIONS), mapped[1], molecule="ellipsoids")[0])
+
+    turn = np.arange(6) * np.pi / 3
+    centres, axes, radii = fit_ellipsoids(
+        np.column_stack([1.4 * np.cos(turn), 1.4 * np.sin(turn), turn * 0 + 5]), [np.arange(6)]
+    )
+    np.testing.assert_allclose(
+        [centres[0], abs(axes[0, 0]), radii[0] - PADDING], [[0, 0, 5], [0, 0, 1], [0, 1.4, 1.4]], atol=1e-6
+    )
+
+
+def test_telling_distances_are_written_on_the_molecule(mapped):
+    result = mapped[1]
+    scene, _ = scene_with(*mapped, central="none", compare=result.tree.conformations[:2])
+    lengths = [np.linalg.norm(np.subtract(*POSITIONS[0, list(one.atoms)])) for one in result.contrast(0, 1)]
+    assert shapes(scene, Labels)[0].texts == [f"{length:.1f} Å" for length in lengths]
+
+
+@given(st.integers(0, 1000))
+def test_a_lasso_holds_the_points_within_it(seed):
+    random = np.random.default_rng(seed)
+    turn = np.linspace(0, 2 * np.pi, 15)[:-1]
+    outline = np.column_stack([np.cos(turn), np.sin(turn)]) * random.uniform(0.2, 2, (14, 1))
+    points = random.normal(size=(203, 2)).astype(np.float32)
+    inside = inside_polygon(points, outline[[*range(14), 0]])
+    assert inside.tolist() == Path(outline).contains_points(points).tolist()
+    assert unpack_frames(pack_frames(inside), 203).tolist() == inside.tolist()
+    assert not unpack_frames(pack_frames(inside), 100).any()
+    assert not unpack_frames("rubbish", 203).any()
+
+
+def test_the_strip_keeps_a_brief_visit_in_a_long_run():
+    kinds = np.zeros(1000, int)
+    kinds[555] = 1
+    x, y = stacked(np.arange(1000), kinds, 2, (0, 999), 10)
+    assert x[10:12].tolist() == [499.5, 599.5]
+    np.testing.assert_allclose(y[2] - y[1], np.repeat(np.arange(10) == 5, 2) / 100)
+
+
+def show_tab(window, title):
+    imgui.set_window_focus(title)
+    window.settle(3)
+
+
+@pytest.fixture
+def shown(window, mapped):
+    scene, layer = scene_with(*mapped)
+    scene.look = scene.look.replace(quality="draft")
+    window.session.show(scene)
+    window.settle(3)
+    return layer, window.bench.panels[layer.id]
+
+
+def test_the_map_is_clicked_lassoed_zoomed_and_coloured(window, shown):
+    layer, panel = shown
+    result, cloud = layer.result, panel.map.cloud
+    edge = int(result.xy[:, 0].argmax())
+    window.click(cloud.to_screen(result.xy[edge]))
+    assert window.scene.clock.frame == edge
+
+    places = cloud.to_screen(result.xy[TRUTH == 1])
+    (left, top), (right, bottom) = places.min(axis=0) - 6, places.max(axis=0) + 6
+    window.drag((left, top), (right, top), (right, bottom), (left, bottom))
+    assert layer.emphasis(result, layer.style).tolist() == (TRUTH == 1).tolist()
+    window.click("Select no frames")
+    assert layer.style.lasso == ""
+
+    row = int(np.linalg.norm(result.xy - result.xy[result.central_frames[0]], axis=1)[TRUTH == 0].argmax())
+    point = result.xy[TRUTH == 0][row]
+    x, y = cloud.to_screen(point)
+    window.wheel((x, y), 12)
+    np.testing.assert_allclose(cloud.to_screen(point), (x, y), atol=16)
+    window.hover("##view")
+    x, y = cloud.to_screen(point).astype(int)
+    np.testing.assert_allclose(window.pixels()[y, x, :3], categorical([0])[0], atol=25)
+    window.scene.logs["energy"] = Series(result.frames, np.where(TRUTH == 0, 1.0, 0.0))
+    layer.restyle(color="energy")
+    window.settle()
+    np.testing.assert_allclose(window.pixels()[y, x, :3], (253, 231, 37), atol=25)
+
+
+def test_the_other_views_work_together(window, shown):
+    layer, panel = shown
+    result = layer.result
+    window.click("##strip", (0.5, 0.5))
+    assert window.scene.clock.frame in (64, 65)
+
+    show_tab(window, "Populations")
+    node = int(result.tree.conformations[1])
+    window.click(f"##{node}")
+    assert (layer.style.highlight, window.scene.clock.frame) == (node, result.central_frames[1])
+
+    show_tab(window, "Compare")
+    window.click("Draw on the molecule")
+    assert layer.style.compare == tuple(result.tree.conformations[:2])
+    window.click("Plot the best two")
+    show_tab(window, "Two distances")
+    pairs = np.reshape(layer.style.distances, (2, 2))
+    points = np.linalg.norm(POSITIONS[:, pairs[:, 0]] - POSITIONS[:, pairs[:, 1]], axis=2)
+    window.click(panel.distances.cloud.to_screen(points[points[:, 1].argmax()]))
+    assert window.scene.clock.frame == points[:, 1].argmax()
+
+    show_tab(window, "Conformation map")
+    show_tab(window, "Barriers")
+    window.click("Show on the map")
+    assert layer.style.energy
+
+    layer.settings = layer.settings.replace(max_width=0.01)
+    window.settle()
+    assert (layer.result.count, layer.style.highlight, layer.style.compare) == (1, None, None)
+    show_tab(window, "Tree")
+    left, top, _, bottom = window.widgets.places["##0"]
+    window.click((left + 14, (top + bottom) / 2))
+    assert layer.parts(layer.result, layer.style).names == ["0a", "0b"]

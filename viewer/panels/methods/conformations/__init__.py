@@ -1,0 +1,5 @@
+"""The views of a conformation map."""
+
+from .panel import ConformationsPanel
+
+PANEL = ConformationsPanel

@@ -1,0 +1,118 @@
+"""The map, with its free energy beneath it on request."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from imgui_bundle import imgui
+
+from .....compute.files import atomic, write_csv
+from .....compute.methods.conformations.barriers import Barriers
+from .....compute.methods.conformations.writers import axis_labels
+from ....graphics.pixelmap import Pixelmap
+from ....scene.primitives import ColorBar
+from ...theme import Icon, Theme, em
+from ...widgets import button, combo, icon_button, note, same_line_if_fits, tooltip
+from .cloud import HELP, Cloud
+from .subject import Outcome, Subject, packed
+
+ENERGY_BANDS = 6  # of 1 kT each
+
+
+def barriers_of(subject: Subject) -> Outcome:
+    result = subject.result
+    return subject.later("Finding barriers", (result,), lambda _: result.barriers())
+
+
+class MapView:
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.cloud = subject, Cloud(subject)
+        self._pixelmap: Pixelmap | None = None
+        self._written: Barriers | None = None
+
+    def draw(self) -> None:
+        subject, result = self.subject, self.subject.result
+        self._tools()
+        found, problem = barriers_of(subject) if subject.style.energy else Outcome()
+        shading = [lambda: self._shade(found), lambda: self._paths(found)] if found else []
+        self.cloud.draw(result.xy, axis_labels(result), -imgui.get_frame_height_with_spacing(), *shading)
+        lasso_row(subject, problem or "Click a point to see its frame, or drag to lasso.")
+
+    def release(self) -> None:
+        self.cloud.release()
+        if self._pixelmap is not None:
+            self._pixelmap.release()
+
+    def _tools(self) -> None:
+        layer, style = self.subject.layer, self.subject.style
+        imgui.set_next_item_width(em(8))
+        color = combo("##color", style.color, self.subject.color_choices())
+        tooltip("What the colours show. Measurements and the timeline's values are offered too.")
+        same_line_if_fits("Join ......")
+        _, lines = imgui.checkbox("Join", style.lines)
+        tooltip("Join the frames in time order.")
+        same_line_if_fits("Free energy ......")
+        _, energy = imgui.checkbox("Free energy", style.energy)
+        tooltip("Shade the map by −ln(density), and draw the lowest ways between conformations.")
+        if (color, lines, energy) != (style.color, style.lines, style.energy):
+            layer.restyle(color=color, lines=lines, energy=energy)
+
+    def _shade(self, found: Barriers) -> None:
+        surface, cloud = found.landscape.surface, self.cloud
+        self._pixelmap = self._pixelmap or Pixelmap(self.subject.session.ctx)
+        if self._written is not found:
+            self._pixelmap.write(np.where(surface.values <= ENERGY_BANDS, surface.values, np.nan))
+            self._written = found
+        cells = (cloud.window - surface.origin.repeat(2)) / surface.steps[0, 0] + 0.5
+        cloud.fill(self._pixelmap.draw(cloud.pixels, _bands(), (0, ENERGY_BANDS), cells.tolist()))
+
+    def _paths(self, found: Barriers) -> None:
+        """The ways that cross no third conformation's well, each with its height above the deepest well."""
+        cloud, landscape = self.cloud, found.landscape
+        for path in found.direct_paths():
+            cloud.line(path.position, packed(Theme.GROUND, 0.8), em(0.26))
+            cloud.line(path.position, packed(Theme.TEXT), em(0.11))
+        for path in found.direct_paths():
+            top = int(path.energy.argmax())
+            cloud.badge(path.position[top], f"{path.energy[top]:.1f}", packed(Theme.MUTED))
+        cloud.draw_bar(ColorBar(landscape.surface.label(), _bands(), (0, ENERGY_BANDS)), right=False)
+
+
+def _bands() -> tuple[tuple[float, float, float], ...]:
+    """Greys that fade into the background as the energy rises, so that the clusters' colours stay clear."""
+    deep, high = (
+        ((0.5, 0.54, 0.62), (0.12, 0.13, 0.16)) if Theme.dark else ((0.5, 0.54, 0.62), (0.95, 0.96, 0.97))
+    )
+    return tuple(map(tuple, np.linspace(deep, high, ENERGY_BANDS).tolist()))
+
+
+def lasso_row(subject: Subject, otherwise: str) -> None:
+    """One line on the frames that stand out, and what can be done with them."""
+    emphasis, result, layer = subject.emphasis, subject.result, subject.layer
+    imgui.align_text_to_frame_padding()
+    if emphasis is None:
+        note(otherwise)
+        tooltip(HELP)
+        return
+    count = subject.memo("count", (emphasis,), lambda: int(emphasis.sum()))
+    imgui.text_colored(Theme.ACCENT, f"{count:,} frames ({count / len(emphasis):.0%})")
+    imgui.same_line()
+    blending = layer.style.blend == "cluster"
+    if button("Blend", "Blend some of these frames in the 3D view.", primary=blending):
+        layer.restyle(blend="none" if blending else "cluster")
+    imgui.same_line()
+    if button("Save…", "Save the numbers of these frames as a table."):
+
+        def write(path: Path) -> None:
+            with atomic(path) as temporary:
+                write_csv(
+                    temporary,
+                    ["frame", "label"],
+                    zip(result.frames[emphasis], result.labels[emphasis], strict=True),
+                )
+
+        subject.save("Save the selected frames", "frames.csv", write)
+    imgui.same_line()
+    if icon_button(Icon.CLOSE, "Select no frames", Theme.MUTED):
+        layer.restyle(lasso="", highlight=None)

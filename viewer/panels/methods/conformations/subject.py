@@ -1,0 +1,155 @@
+"""What all the views of one layer share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from imgui_bundle import ImVec4, imgui
+
+from .....compute.errors import explain
+from .....compute.methods.conformations import Conformations
+from .....compute.progress import Progress
+from ....scene.colors import RGB, map_values
+from ....scene.layers.conformations.layer import ConformationsLayer
+from ....scene.layers.conformations.parts import Parts
+from ....scene.layers.conformations.style import ConformationStyle
+from ....scene.memo import Memo, same
+from ....scene.primitives import ColorBar
+from ....session import Session
+from ....session.files import Files
+from ...theme import Icon, em
+
+FADED = 26  # the opacity, of 255, of frames that do not stand out
+
+
+class Outcome(NamedTuple):
+    """Of work behind the window. Both are None while it runs."""
+
+    value: Any = None
+    problem: str | None = None
+
+
+class Subject:
+    def __init__(self, session: Session, files: Files, layer: ConformationsLayer) -> None:
+        self.session, self.files, self.layer, self.memo = session, files, layer, Memo()
+        self._work: dict[str, tuple[tuple[Any, ...], Outcome]] = {}
+
+    @property
+    def result(self) -> Conformations:
+        assert self.layer.result is not None, "views are offered only once there is a result"
+        return self.layer.result
+
+    @property
+    def style(self) -> ConformationStyle:
+        return self.layer.style
+
+    @property
+    def parts(self) -> Parts:
+        return self.layer.parts(self.result, self.style)
+
+    @property
+    def emphasis(self) -> np.ndarray | None:
+        return self.layer.emphasis(self.result, self.style)
+
+    def describe(self, row: int) -> str:
+        part = self.parts.of_frame[row]
+        name = f"conformation {self.parts.names[part]}" if part >= 0 else "in no cluster"
+        return f"Frame {self.result.frames[row]:,}, {name}"
+
+    def go_to(self, frame: int) -> None:
+        if frame >= 0:
+            self.session.scene.clock.playing = False
+            self.session.scene.clock.seek(frame)
+
+    def toggle_highlight(self, node: int) -> None:
+        """Make a cluster stand out and show its central frame, or undo that."""
+        chosen = None if self.style.highlight == node else node
+        self.layer.restyle(highlight=chosen, lasso="")
+        if chosen is not None:
+            self.go_to(int(self.result.central[node]))
+
+    def later(self, title: str, inputs: tuple[Any, ...], work: Callable[[Progress], Any]) -> Outcome:
+        """What `work` gives for these inputs. It runs behind the window, once."""
+        if title not in self._work or not same(self._work[title][0], inputs):
+            self._work[title] = (inputs, Outcome())
+
+            def finish(outcome: Outcome) -> None:
+                if self._work[title][0] is inputs:
+                    self._work[title] = (inputs, outcome)
+
+            self.session.jobs.submit(
+                (self.layer.id, title),
+                title,
+                work,
+                lambda value: finish(Outcome(value)),
+                lambda error: finish(Outcome(problem=explain(error))),
+            )
+        return self._work[title][1]
+
+    def save(self, title: str, name: str, write: Callable[[Path], object]) -> None:
+        """Ask where, and write behind the window."""
+        session = self.session
+
+        def start(path: Path) -> None:
+            session.jobs.submit(
+                path, "Saving", lambda _: write(path), lambda _: session.notify(f"Saved {path.name}")
+            )
+
+        self.files.chooser.save(title, f"{self.files.stem}-{name}", start)
+
+    def cancel(self) -> None:
+        for title in self._work:
+            self.session.jobs.cancel((self.layer.id, title))
+
+    def color_choices(self) -> list[str]:
+        return ["cluster", "time", *self.session.scene.series()]
+
+    def colors(self) -> tuple[np.ndarray, ColorBar | None]:
+        """Each frame's (F,4) uint8 colour, and the scale if they show numbers."""
+        result, parts, name, emphasis = self.result, self.parts, self.style.color, self.emphasis
+        series, span = self.session.scene.series().get(name), self.session.scene.clock.span
+
+        def hues() -> tuple[np.ndarray, ColorBar | None]:
+            if name == "time":
+                values, bar = (
+                    result.frames,
+                    ColorBar("Frame", "sunset", (result.frames[0], result.frames[-1])),
+                )
+            elif series is not None and len(series.frames):
+                rows = np.minimum(np.searchsorted(series.frames, result.frames), len(series.frames) - 1)
+                values = np.where(series.frames[rows] == result.frames, series.values[rows], np.nan)
+                known = values[np.isfinite(values)]
+                low, high = np.quantile(known, [0.01, 0.99]).tolist() if len(known) else (0.0, 1.0)
+                bar = ColorBar(name, "viridis", (low, high))
+            else:
+                return parts.frame_colors, None
+            return map_values(values, bar.colormap, bar.range), bar
+
+        rgb, bar = self.memo("hues", (parts, name, series and series.values), hues)
+
+        def with_opacity() -> np.ndarray:
+            shown = np.ones(len(rgb), bool) if emphasis is None else emphasis
+            if span is not None:
+                shown = shown & (result.frames >= span[0]) & (result.frames <= span[1])
+            faded = FADED if len(rgb) < 20_000 else FADED // 4
+            return np.column_stack([rgb, np.where(shown, 235, faded).astype(np.uint8)])
+
+        return self.memo("colors", (rgb, emphasis, span), with_opacity), bar
+
+
+def packed(color: RGB | ImVec4, alpha: float = 1.0) -> int:
+    """A colour as draw lists take it."""
+    red, green, blue = (color.x, color.y, color.z) if isinstance(color, ImVec4) else color
+    return imgui.get_color_u32(ImVec4(red, green, blue, alpha))
+
+
+def swatch(color: RGB, words: str) -> None:
+    """A cluster's dot and name."""
+    imgui.push_font(None, imgui.get_style().font_size_base * 0.85)
+    imgui.text_colored(ImVec4(*color, 1.0), Icon.DOT)
+    imgui.pop_font()
+    imgui.same_line(0, em(0.35))
+    imgui.text_unformatted(words)

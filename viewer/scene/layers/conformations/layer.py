@@ -1,0 +1,115 @@
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .....compute.methods.conformations import METHOD, Conformations, ConformationSettings
+from .....compute.methods.conformations.contrast import Contrast
+from .....compute.methods.conformations.molecule import PROTEIN_RESIDUES
+from ...moment import Moment
+from ...primitives import Legend, Primitive
+from ..base import MethodLayer, Pick
+from .body import Body
+from .lasso import unpack_frames
+from .parts import Parts
+from .stage import CENTRAL, MOST_CENTRAL, Pair, Stage
+from .style import ConformationStyle
+
+if TYPE_CHECKING:
+    from ...scene import Scene
+
+TELLING_DISTANCES = 3
+
+
+class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, ConformationStyle]):
+    kind = "conformations"
+    title = "Conformations"
+    method = METHOD
+    style_type = ConformationStyle
+    style_flags = ("molecule", "groups", "central", "blend", "color", "energy")
+
+    def suggest_style(self, result: Conformations, scene: Scene) -> Mapping[str, Any]:
+        names = result.portraits.names
+        is_protein = min((names == name).sum() for name in ("CA", "N", "O")) >= PROTEIN_RESIDUES
+        return {"molecule": "cartoon" if is_protein else "ball-stick"}
+
+    def accept(self, result: Conformations, scene: Scene) -> None:
+        if (old := self.result) is not None:
+            same_tree = np.array_equal(old.tree.cluster, result.tree.cluster) and np.array_equal(
+                old.nodes, result.nodes
+            )
+            if not same_tree:
+                self.restyle(opened=(), highlight=None, compare=None)
+        elif self.given_style is not None and not scene.keeps_structure:
+            for layer in scene.layers:  # a molecule that is held still has left its cell
+                layer.visible = layer.visible and layer.kind != "cell"
+        super().accept(result, scene)
+
+    def parts(self, result: Conformations, style: ConformationStyle) -> Parts:
+        return self.memo("parts", (result, style.opened), lambda: Parts.of(result, style.opened))
+
+    def emphasis(self, result: Conformations, style: ConformationStyle) -> np.ndarray | None:
+        """The frames that stand out: the lasso's, or else the highlighted cluster's. None if all do."""
+
+        def find() -> np.ndarray | None:
+            if (chosen := unpack_frames(style.lasso, len(result.frames))).any():
+                return chosen
+            known = style.highlight is not None and style.highlight < len(result.tree.parent)
+            return result.tree.holds(style.highlight or 0, result.nodes) if known else None
+
+        return self.memo("emphasis", (result, style.lasso, style.highlight), find)
+
+    def contrast(self, result: Conformations, nodes: Pair | None) -> list[Contrast]:
+        """The distances that best tell two clusters apart. Slow the first time: not for the window's thread."""
+        if nodes is None or nodes[0] == nodes[1] or max(nodes) >= len(result.tree.parent):
+            return []
+        return self.memo("contrast", (result, nodes), lambda: result.node_contrast(*nodes, TELLING_DISTANCES))
+
+    def plotted_pairs(self, result: Conformations, style: ConformationStyle) -> tuple[Pair, Pair]:
+        """The two distances that are plotted against each other: the user's, or two wide ones of other atoms."""
+        if style.distances is not None and np.isin(style.distances, result.portraits.atoms).all():
+            return style.distances[:2], style.distances[2:]
+        pairs = result.pairs if len(result.pairs) else result.torsions[:, [0, 3]]
+        apart = np.flatnonzero(~np.isin(pairs, pairs[0]).any(axis=1))
+        (a, b), (c, d) = pairs[[0, apart[0] if len(apart) else -1]].tolist()
+        return (a, b), (c, d)
+
+    def build(self, moment: Moment) -> list[Primitive]:
+        result, style = self.result, self.style
+        if result is None:
+            return []
+        body = self.memo("body", (result, moment.run), lambda: Body(result, moment.run))
+        parts = self.parts(result, style)
+
+        def stage() -> Stage:
+            pairs = [found.atoms for found in self.contrast(result, style.compare)]
+            compared = style if pairs else style.replace(compare=None)
+            pairs += self.plotted_pairs(result, style) if style.draw_distances else ()
+            return Stage(result, compared, body, parts, self.emphasis(result, style), pairs)
+
+        shapes = self.memo("stage", (body, style), stage).shapes(moment)
+        if style.central != "side by side" and (style.tinted or style.central == "overlaid"):
+            entries = [(name, parts.color(part)) for part, name in enumerate(parts.names[:MOST_CENTRAL])]
+            shapes.append(Legend(tuple(entries), "Conformation"))
+        return shapes
+
+    def describe(self, pick: Pick, moment: Moment) -> str | None:
+        result, node = self.result, _central_node(pick)
+        if result is None or node is None or node >= len(result.central):
+            return super().describe(pick, moment)
+        return f"Conformation {result.tree.name(node)}: its central frame, {result.central[node]:,}\nClick to go there."
+
+    def click(self, pick: Pick | None, scene: Scene) -> None:
+        if (
+            self.result is not None
+            and (node := _central_node(pick)) is not None
+            and node < len(self.result.central)
+        ):
+            scene.clock.playing = False
+            scene.clock.seek(int(self.result.central[node]))
+
+
+def _central_node(pick: Pick | None) -> int | None:
+    return int(pick.shape.tag.removeprefix(CENTRAL)) if pick and pick.shape.tag.startswith(CENTRAL) else None

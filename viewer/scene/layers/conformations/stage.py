@@ -1,0 +1,159 @@
+"""Which copies of the molecule stand where, at one moment."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .....compute.methods.conformations import Conformations
+from .....compute.methods.conformations.molecule import aligned
+from ...colors import category_color, to_rgb
+from ...memo import Memo
+from ...moment import Moment
+from ...primitives import Labels, Lines, Primitive
+from ..base import ATOMS
+from .body import SCREEN, Body, Copy
+from .parts import Parts, row_of
+from .style import ConformationStyle
+
+CENTRAL = "central "  # the tag of a central frame, followed by its node
+MOST_CENTRAL = 12
+Pair = tuple[int, int]
+
+
+class Stage:
+    """Lives as long as its result, style and body do, and keeps every copy that does not move."""
+
+    def __init__(
+        self,
+        result: Conformations,
+        style: ConformationStyle,
+        body: Body,
+        parts: Parts,
+        emphasis: np.ndarray | None,
+        pairs: Sequence[Pair],
+    ) -> None:
+        self.result, self.style, self.body, self.parts = result, style, body, parts
+        self.emphasis, self.pairs = emphasis, pairs
+        self.fit = body.mapped if style.hold_on is None else body.rows(style.hold_on, 3)
+        self.has_current = style.current and body.run is not None
+        self._memos: dict[str, Memo] = defaultdict(Memo)
+
+    def shapes(self, moment: Moment) -> list[Primitive]:
+        body, style, shapes = self.body, self.style, []
+        reference, row = body.reference, row_of(self.result, moment.time)
+        if moment.frame is not None and body.run is not None:
+            number = moment.frame.number
+            if not style.hold:
+                reference = self._memos["here"]("pose", (number,), lambda: body.pose(moment.frame_at(number)))
+            if style.current:
+                color = category_color(-1) if row is None else to_rgb(self.parts.frame_colors[row])
+                copy = Copy(self._current(moment, number, reference), color, tag=ATOMS)
+                shapes += body.draw(copy, style, self._memos["current"], moment.selection)
+                shapes += self._rulers(copy)
+            shapes += self._blend(moment, row, reference)
+        if style.central != "none":
+            shapes += self._memos["central"]("all", (reference,), lambda: self._central(moment, reference))
+        return shapes
+
+    def _pose(self, moment: Moment, number: int, reference: np.ndarray) -> np.ndarray:
+        return aligned(self.body.pose(moment.frame_at(number))[None], self.fit, reference)[0]
+
+    def _current(self, moment: Moment, number: int, reference: np.ndarray) -> np.ndarray:
+        """Smooth playback runs between aligned poses: between raw ones, a tumbling molecule would shrink."""
+        pose, run = self._pose(moment, number, reference), moment.run
+        if run is not None and (share := (moment.time - number) / run.frames.step) > 1e-3:
+            pose += np.float32(share) * (self._pose(moment, number + run.frames.step, reference) - pose)
+        return pose
+
+    def _blend(self, moment: Moment, row: int | None, reference: np.ndarray) -> list[Primitive]:
+        style, count = self.style, self.style.blend_count
+        if style.blend == "none" or (row is None and (style.blend == "recent" or self.emphasis is None)):
+            return []
+        if style.blend == "recent" and row is not None:
+            rows = np.arange(row - style.blend_step, -1, -style.blend_step)[:count]
+            opacities = 0.6 * (1 - np.arange(len(rows)) / count) ** 1.5
+        else:
+            inside = (
+                self.parts.of_frame == self.parts.of_frame[row] if self.emphasis is None else self.emphasis
+            )
+            rows = np.flatnonzero(inside)
+            rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int))]
+            opacities = np.linspace(0.15, 0.55, len(rows) + 1)[1:]  # the earliest is the faintest
+        shapes = []
+        for each, opacity in zip(rows.tolist(), opacities.tolist(), strict=True):
+            # A frame keeps its slot while it fades, so that playback builds only the newest.
+            slot = each // style.blend_step % count if style.blend == "recent" else len(shapes)
+            ghost = self._memos["blend"](
+                str(slot), (each, reference), lambda each=each: self._ghost(moment, each, reference)
+            )
+            shapes += [replace(shape, opacity=opacity) for shape in ghost]
+        return shapes
+
+    def _ghost(self, moment: Moment, row: int, reference: np.ndarray) -> list:
+        pose = self._pose(moment, int(self.result.frames[row]), reference)
+        copy = Copy(pose, to_rgb(self.parts.frame_colors[row]), opacity=0.5)
+        return self.body.draw(copy, self.style, self._memos["ghost"])
+
+    def _central(self, moment: Moment, reference: np.ndarray) -> list[Primitive]:
+        result, body, style = self.result, self.body, self.style
+        wanted = style.compare if self.pairs and style.compare else self.parts.nodes[:MOST_CENTRAL]
+        poses = {
+            node: pose for node in wanted if (pose := self._central_pose(moment, node, reference)) is not None
+        }
+        overlaid, centre = style.central == "overlaid", reference.mean(axis=0)
+        beneath = self.has_current or (style.blend != "none" and body.run is not None)
+        offsets, scale = _gallery(len(poses), body.half_size, beneath)
+        shapes: list[Primitive] = []
+        for (node, pose), offset in zip(poses.items(), offsets, strict=True):
+            placed = pose if overlaid else ((pose - centre) * scale + centre + offset).astype(np.float32)
+            color, tag = self.parts.node_color(node), f"{CENTRAL}{node}"
+            copy = Copy(placed, color, 1.0 if overlaid else scale, plain=overlaid, tag=tag)
+            shapes += body.draw(copy, style, self._memos["central copy"])
+            if not overlaid:
+                shapes += self._rulers(copy)
+                foot = centre + offset - SCREEN[1] * body.half_size[1] * scale
+                caption = f"{result.tree.name(node)}  ·  {result.tree.size[node] / len(result.frames):.0%}"
+                shapes.append(Labels(foot[None], [caption], size=14, offset=(0, -4), repeat=False))
+        return shapes
+
+    def _central_pose(self, moment: Moment, node: int, reference: np.ndarray) -> np.ndarray | None:
+        tree = self.result.tree
+        if (number := int(self.result.central[node])) < 0:
+            return None
+        if node in tree.conformations:
+            return aligned(self.result.portraits.positions[[tree.cluster[node]]], self.fit, reference)[0]
+        return None if self.body.run is None else self._pose(moment, number, reference)
+
+    def _rulers(self, copy: Copy) -> list[Primitive]:
+        if not self.pairs:
+            return []
+        starts, ends = copy.positions[self.body.portraits.rows(np.array(self.pairs).T)]
+        lengths = np.linalg.norm(ends - starts, axis=1) / copy.scale
+        dash = float(self.body.half_size.max()) * copy.scale / 25
+        return [
+            Lines(starts, ends, width=2.0, dash=dash, repeat=False),
+            Labels(
+                (starts + ends) / 2, [f"{length:.1f} Å" for length in lengths], offset=(0, 9), repeat=False
+            ),
+        ]
+
+
+def _gallery(count: int, half_size: np.ndarray, beneath: bool) -> tuple[np.ndarray, float]:
+    """Where `count` copies stand relative to the molecule, and their scale: small ones in rows beneath it, or
+    full-size ones around its place."""
+    width, height = 2 * half_size * (1.05, 1.15)
+    if beneath:
+        rows = 1 if count <= 3 else 2 if count <= 8 else 3
+    else:
+        rows = min(max(round(math.sqrt(count * width / height)), 1), max(count, 1))
+    columns = max(-(-count // rows), 1)
+    scale = min(0.62, 1.4 / columns) if beneath else 1.0
+    row, column = np.divmod(np.arange(count), columns)
+    across = (column - (np.minimum(count - row * columns, columns) - 1) / 2) * width * scale
+    down = height / 2 + (row + 0.5) * height * scale if beneath else (row - row.max(initial=0) / 2) * height
+    return np.outer(across, SCREEN[0]) - np.outer(down, SCREEN[1]), scale
