@@ -4,5 +4,4 @@ out vec4 o_color;
 
 void main() {
     o_color = texelFetch(u_source, ivec2(gl_FragCoord.xy), 0);
-    if (o_color.a <= 0.0) discard; // a software renderer then skips the blending
 }

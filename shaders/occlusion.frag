@@ -30,7 +30,8 @@ void main() {
     const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
 
     float blocked = 0.0, total = 1e-6;
-    for (int i = 0; i < u_samples; ++i) {
+    int count = stored < 1.0 ? u_samples : 0; // llvmpipe runs on after a discard
+    for (int i = 0; i < count; ++i) {
         vec2 there = floor(vec2(pixel) + 0.5 + heading * reach);
         vec2 held = clamp(there, vec2(0.0), u_size - 1.0);
         float other = texelFetch(u_depths, ivec2(held), 0).r;

@@ -6,7 +6,6 @@ out vec4 o_color;
 
 void main() {
     vec4 sums = texelFetch(u_sums, ivec2(gl_FragCoord.xy), 0);
-    if (sums.a >= 1.0) discard;
     float weight = texelFetch(u_weights, ivec2(gl_FragCoord.xy), 0).r;
     o_color = vec4(sums.rgb / max(weight, 1e-5), 1.0) * (1.0 - sums.a);
 }

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import struct
-import zlib
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -15,6 +13,7 @@ import numpy as np
 from ...compute.errors import InputError
 from ...compute.files import atomic
 from ...compute.progress import Progress
+from ..scene.embedded import SCENE_KEY
 
 if TYPE_CHECKING:
     from ..graphics.renderer import Renderer
@@ -25,9 +24,6 @@ if TYPE_CHECKING:
 PICTURE_ENDINGS = (".png", ".jpg", ".jpeg")
 LARGEST_SIDE = 16_000
 REFERENCE_SIZE = (1000, 800)  # a larger picture is this one, sharper: its text and lines grow with it
-SCENE_KEY = "kinetrace-scene"
-LARGEST_SCENE = 256 * 2**20  # bytes
-_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 
 def check_size(size: tuple[int, int]) -> None:
@@ -108,39 +104,3 @@ def on_white(pixels: np.ndarray) -> np.ndarray:
     paper = Image.new("RGB", image.size, "white")
     paper.paste(image, mask=image if image.mode == "RGBA" else None)
     return np.asarray(paper)
-
-
-def embedded_scene(path: str | os.PathLike[str]) -> str | None:
-    """The scene that a PNG holds, or None if it holds none.
-
-    The chunks are walked here because Pillow refuses both the largest pictures and long texts.
-    """
-    heading = SCENE_KEY.encode() + b"\0"
-    try:
-        with open(path, "rb") as file:
-            if file.read(8) != _PNG_SIGNATURE:
-                raise InputError(f"{path} is not a PNG picture.")
-            while True:
-                length, kind = struct.unpack(">I4s", file.read(8))
-                end = file.tell() + length + 4
-                if kind == b"IEND":
-                    return None
-                if kind == b"iTXt" and length <= LARGEST_SCENE and file.read(len(heading)) == heading:
-                    return _international_text(file.read(max(length - len(heading), 0)))
-                file.seek(end)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except InputError:
-        raise
-    except (struct.error, zlib.error, ValueError, IndexError) as error:
-        raise InputError(f"{path} is damaged or cut short, so its scene cannot be read.") from error
-
-
-def _international_text(body: bytes) -> str:
-    _language, _translated_key, text = body[2:].split(b"\0", 2)
-    if body[0]:
-        unpacker = zlib.decompressobj()
-        text = unpacker.decompress(text, LARGEST_SCENE)
-        if not unpacker.eof:
-            raise ValueError("the text does not end")
-    return text.decode()

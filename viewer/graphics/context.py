@@ -22,18 +22,20 @@ def missing_opengl(cause: object) -> InputError:
                       + _MEND.get(sys.platform, _MEND["linux"]))  # fmt: skip
 
 
-def headless_context() -> moderngl.Context:
+def headless_context(like_window: bool = False) -> moderngl.Context:
     """A new context, current on this thread: through EGL where there is one, else from the system or GLFW.
 
+    `like_window` tries GLFW first: a laptop with two cards may give a window another one than it gives EGL.
     Release it when done. Where a thread has several contexts, use each inside `with context:`.
     """
     causes = []
-    for attempt in (_egl, _native, _hidden_window) if sys.platform == "linux" else (_native, _hidden_window):
+    windowless = (_egl, _native) if sys.platform == "linux" else (_native,)
+    for attempt in (_hidden_window, *windowless) if like_window else (*windowless, _hidden_window):
         try:
             return attempt()
         except Exception as error:  # glcontext raises bare Exceptions
             causes.append(str(error).strip() or type(error).__name__)
-    raise missing_opengl(causes[0])
+    raise missing_opengl(causes[int(like_window)])
 
 
 def _egl() -> moderngl.Context:

@@ -1,11 +1,14 @@
 """A context and everything that the renderer owns in it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import moderngl
 
 from .context import is_software
 from .programs import Programs
 from .store import Store
-from .targets import Targets
+from .targets import Size, Targets
 
 OVER = moderngl.ONE, moderngl.ONE_MINUS_SRC_ALPHA  # for premultiplied colours
 UNDER = moderngl.ONE_MINUS_DST_ALPHA, moderngl.ONE
@@ -31,6 +34,28 @@ class Device:
         self.ctx.enable_only(moderngl.BLEND | moderngl.PROGRAM_POINT_SIZE)
         self.ctx.blend_equation = moderngl.FUNC_ADD
         self.ctx.blend_func = factors  # type: ignore
+
+    @contextmanager
+    def where_drawn(self, size: Size, target: str, depth: str) -> Iterator[None]:
+        """Bind a target for a pass that changes nothing where `depth` is empty. Software skips those pixels.
+
+        A card shades them all: OpenGL 3.3 does not promise that it can test a depth buffer and read it too.
+        """
+        if not self.software:
+            self.targets.use(size, target)
+            yield
+            return
+        framebuffer = self.targets.framebuffer(size, target, depth)
+        framebuffer.depth_mask = False
+        framebuffer.use()
+        self.ctx.enable(moderngl.DEPTH_TEST)
+        self.ctx.depth_func = ">"
+        try:
+            yield
+        finally:
+            framebuffer.depth_mask = True
+            self.ctx.depth_func = "<"
+            self.ctx.disable(moderngl.DEPTH_TEST)
 
     def release(self) -> None:
         self.programs.release()

@@ -28,6 +28,7 @@ class Deferred:
     dtype: Any
     fill: Callable[[Any], object]
     on_device: bool = False
+    fill_on_cpu: Callable[[Any], object] | None = None  # takes over, with a NumPy `out`, if the card fails
 
     def __len__(self) -> int:
         return self.shape[0]

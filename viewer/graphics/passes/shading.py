@@ -1,5 +1,7 @@
 """Lights the opaque surfaces, with depth cueing and outlines, over the background."""
 
+from contextlib import nullcontext
+
 from ..device import Device
 from ..targets import CLEAR
 from ..view import View
@@ -25,4 +27,5 @@ def shade(device: Device, view: View, target: str, occlusion: Occlusion | None) 
     device.overwrite()
     background = CLEAR if view.transparent else (*view.look.background_color, 1.0)
     targets.use(view.size, target, clear=background)
-    device.programs.fill("shade.frag", inputs, defines)
+    with nullcontext() if view.look.outlines > 0 else device.where_drawn(view.size, target, "depth"):
+        device.programs.fill("shade.frag", inputs, defines)

@@ -13,7 +13,7 @@ from ..view import View
 from .surfaces import Item, draw_items
 
 SUM_AND_DARKEN = moderngl.ONE, moderngl.ONE, moderngl.ZERO, moderngl.ONE_MINUS_SRC_ALPHA
-NEAREST_LAYER = ("layer", "layer ids", "peel depth 0")
+NEAREST_LAYER = ("layer", "layer ids", "nearest depth")
 
 
 def draw_translucent(device: Device, view: View, items: list[Item], target: str, peels: int) -> None:
@@ -21,25 +21,23 @@ def draw_translucent(device: Device, view: View, items: list[Item], target: str,
     opaque = targets.texture(size, "depth")
     inputs = {"u_opaque_depth": opaque, "u_peeled_depth": opaque, "u_peeled": False, "u_summing": False}
 
-    def lay(source: str, onto: str, factors: tuple[int, ...]) -> None:
-        targets.use(size, onto)
+    def lay(shader: str, onto: str, depth: str, factors: tuple[int, ...], **sources: str) -> None:
         device.blend(factors)
-        device.programs.fill("copy.frag", {"u_source": targets.texture(size, source)})
+        with device.where_drawn(size, onto, depth):
+            device.programs.fill(shader, {key: targets.texture(size, name) for key, name in sources.items()})
 
+    depth = NEAREST_LAYER[-1]
     for peel in range(peels):
-        depth = f"peel depth {peel % 2}"
-        targets.use(size, *(NEAREST_LAYER if peel == 0 else ("next layer", depth)), clear=CLEAR)
+        depth = f"peel depth {peel % 2}" if peel else depth
+        targets.use(size, *(("next layer", depth) if peel else NEAREST_LAYER), clear=CLEAR)
         device.test_depth()
         draw_items(device, view, items, inputs)
         inputs |= {"u_peeled": True, "u_peeled_depth": targets.texture(size, depth)}
-        if peel > 0:
-            lay("next layer", "layer", UNDER)
+        if peel:
+            lay("copy.frag", "layer", depth, UNDER, u_source="next layer")
 
     targets.use(size, "sums", "weights", clear=(0.0, 0.0, 0.0, 1.0))
     device.blend(SUM_AND_DARKEN)
     draw_items(device, view, items, inputs | {"u_summing": True})
-    targets.use(size, target)
-    device.blend(OVER)
-    sums = {"u_sums": targets.texture(size, "sums"), "u_weights": targets.texture(size, "weights")}
-    device.programs.fill("weighted.frag", sums)
-    lay("layer", target, OVER)
+    lay("weighted.frag", target, depth, OVER, u_sums="sums", u_weights="weights")
+    lay("copy.frag", target, NEAREST_LAYER[-1], OVER, u_source="layer")

@@ -1,0 +1,58 @@
+"""How much work each pass is given: all it needs for a file, and what the device can afford in a window."""
+
+import math
+from dataclasses import dataclass
+
+from .view import View
+
+SLOW_PICTURE = 0.1  # seconds: a moving picture slower than this is drawn at half the resolution
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A step is the side of a coarse pixel, in samples."""
+
+    samples: float = 1  # along the side of a pixel
+    occlusion_samples: int = 0
+    occlusion_step: int = 1
+    peels: int = 1
+    volume_step: int = 2
+    volume_samples: int = 120
+
+
+def effort_for(view: View, live: bool, software: bool, largest: int) -> Effort:
+    look = view.look
+    if look.quality == "draft":
+        return Effort()
+    samples = look.antialiasing
+    if live:  # a dense screen has its own small pixels
+        samples = max(min(math.ceil(samples / view.point), largest // max(view.size)), 1)
+    sparing = live and software
+    step = samples * (2 if sparing or (live and view.point >= 2) else 1)
+    return Effort(
+        samples=samples,
+        occlusion_samples=(16 if sparing else 24) if look.ambient_occlusion > 0 else 0,
+        occlusion_step=step,
+        peels=2 if sparing else 4,
+        volume_step=step,
+        volume_samples=160 if software else 600,
+    )
+
+
+class Pace:
+    """Chooses the resolution of moving pictures from how long the last ones took."""
+
+    def __init__(self) -> None:
+        self._halved = False
+        self._was_slow = False
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(
+            samples=0.5 if self._halved else 1, volume_step=2 if self._halved else 4, volume_samples=70
+        )
+
+    def took(self, seconds: float) -> None:
+        slow = seconds * (3 if self._halved else 1) > SLOW_PICTURE
+        # One slow picture proves nothing: it may have waited for a shader to compile.
+        self._halved, self._was_slow = slow and self._was_slow, slow
