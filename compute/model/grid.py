@@ -82,7 +82,9 @@ class Grid:
         if points is not None:
             points = np.asarray(points, float)
             if points.ndim != 2 or values.shape != points.shape[:1] or not np.isfinite(points).all():
-                raise InputError(f"{name}: scattered samples need N values and finite points of shape (N, D).")
+                raise InputError(
+                    f"{name}: scattered samples need N values and finite points of shape (N, D)."
+                )
             count = points.shape[1]
         check_size(values.shape, name, count)
         if points is not None:
@@ -99,7 +101,9 @@ class Grid:
         steps = np.array(spacing, float) if square else np.diag(per_axis("spacing", spacing, float))
         start = per_axis("origin", origin, float)
         if not np.isfinite([*steps, start]).all() or not _independent(steps):
-            raise InputError(f"{name}: the steps of the axes are zero, parallel or not finite. Check the header.")
+            raise InputError(
+                f"{name}: the steps of the axes are zero, parallel or not finite. Check the header."
+            )
         if names is None:
             names = "xyz"[:count] if count <= 3 else [f"x{axis}" for axis in range(count)]
         return cls(
@@ -168,14 +172,20 @@ def check_size(shape: Sequence[int], place: object, dimensions: int | None = Non
     """Refuse a shape before anything is allocated for it."""
     dimensions = len(shape) if dimensions is None else dimensions
     if not 1 <= dimensions <= MAX_DIMENSIONS:
-        raise InputError(f"{place}: a surface has 1 to {MAX_DIMENSIONS} dimensions, and this has {dimensions}.")
+        raise InputError(
+            f"{place}: a surface has 1 to {MAX_DIMENSIONS} dimensions, and this has {dimensions}."
+        )
     size = " × ".join(f"{count:,}" for count in shape)
     if min(shape) < 1:
         raise InputError(f"{place}: a grid of {size} points holds nothing.")
     points = math.prod(int(count) for count in shape)
     if points > MAX_POINTS:
         raise InputError(f"{place}: a grid of {size} points is too large for memory. Use a coarser grid.")
-    require_memory(points * BYTES_PER_POINT, f"{place}: a grid of {size} points is too large for memory: it", "Use a coarser grid.")
+    require_memory(
+        points * BYTES_PER_POINT,
+        f"{place}: a grid of {size} points is too large for memory: it",
+        "Use a coarser grid.",
+    )
 
 
 def _independent(steps: np.ndarray) -> bool:

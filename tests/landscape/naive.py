@@ -21,7 +21,9 @@ def edges(shape, periodic):
     steps = offsets(len(shape))
     for index in np.ndindex(shape):
         for offset in steps:
-            cell, other = zip(*(divmod(i + o, n) for i, o, n in zip(index, offset, shape, strict=True)), strict=True)
+            cell, other = zip(
+                *(divmod(i + o, n) for i, o, n in zip(index, offset, shape, strict=True)), strict=True
+            )
             if all(wraps or not crossed for wraps, crossed in zip(periodic, cell, strict=True)):
                 yield index, other, np.array(cell), offset
 
@@ -59,13 +61,15 @@ def barriers_of(result):
     index, found = list(map(tuple, result.minima.index.tolist())), result.barriers
     lowest = {}
     for a, b, shift, energy in zip(found.a, found.b, found.shift, found.energy, strict=True):
-        lowest[index[a], index[b], tuple(shift.tolist())] = lowest[index[b], index[a], tuple((-shift).tolist())] = energy
+        lowest[index[a], index[b], tuple(shift.tolist())] = lowest[
+            index[b], index[a], tuple((-shift).tolist())
+        ] = energy
     assert len(lowest) == 2 * len(found)
     return lowest
 
 
 def flood(values, periodic, start, level):
-    """The cell in which each point is first reached from `start` below `level`, and the axes that loops cross."""
+    """The points reached from `start` below `level`, each with its cell, and the axes that loops cross."""
     exits = {}
     for here, there, cell, _ in edges(values.shape, periodic):
         if max(values[here], values[there]) <= level:

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from landscape import naive
 
 from kinetrace.compute import landscape
 from kinetrace.compute.kernels.backend import CPU
 from kinetrace.compute.kernels.cpu import landscape as cpu_kernels
 from kinetrace.compute.kernels.protocols.landscape import LandscapeKernels, shift_units, unpack_shifts
-from landscape import naive
 
 CASES = [
     ((23,), (True,)),
@@ -33,7 +33,11 @@ def rough(shape, seed=0):
 def check_against_naive(case, backend):
     shape, periodic = case
     values = rough(shape)
-    result = landscape(naive.Grid.of(values, periodic=periodic, repeated=(False,) * len(shape)), persistence=0, backend=backend)
+    result = landscape(
+        naive.Grid.of(values, periodic=periodic, repeated=(False,) * len(shape)),
+        persistence=0,
+        backend=backend,
+    )
     ends = naive.basins(values, periodic)
     hierarchy = result.graph.hierarchy
     cells = unpack_shifts(hierarchy.cells, periodic).reshape(*shape, -1)
@@ -82,7 +86,9 @@ def check_visits(backend):
     backend.load(LandscapeKernels).count_visits(backend.asarray(positions), to_fractions, wraps, counts)
 
     finite = np.isfinite(positions).all(axis=2)
-    nearest = np.rint((np.where(finite[..., None], positions, 0) - origins) @ np.linalg.inv(cells) * shape)[finite]
+    nearest = np.rint((np.where(finite[..., None], positions, 0) - origins) @ np.linalg.inv(cells) * shape)[
+        finite
+    ]
     nearest = np.where(wraps, nearest % shape, nearest)
     expected = np.histogramdd(nearest, bins=[np.arange(n + 1) - 0.5 for n in shape])[0]
     assert expected.sum() > 300

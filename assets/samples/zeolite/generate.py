@@ -30,7 +30,9 @@ def energy_at(positions: np.ndarray) -> np.ndarray:
     energies = []
     for part in np.array_split(positions, len(positions) // 200 + 1):
         near = oxygen[np.linalg.norm(oxygen - np.clip(oxygen, part.min(0), part.max(0)), axis=1) < CUTOFF]
-        squared = (part**2).sum(axis=1)[:, None] + (near**2).sum(axis=1) - 2 * np.einsum("ik,jk->ij", part, near)
+        squared = (
+            (part**2).sum(axis=1)[:, None] + (near**2).sum(axis=1) - 2 * np.einsum("ik,jk->ij", part, near)
+        )
         inverse = SIGMA**2 / np.clip(squared, 1e-4, CUTOFF**2)
         sixth, at_cutoff = inverse * inverse * inverse, (SIGMA / CUTOFF) ** 6
         energies.append(4 * EPSILON * (sixth * (sixth - 1) - at_cutoff * (at_cutoff - 1)).sum(axis=1))

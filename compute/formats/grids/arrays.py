@@ -41,7 +41,9 @@ def read(path: Path, column: str | None) -> Grid:
 
 def _load(opener: Callable[[], IO[bytes]], path: Path) -> np.ndarray:
     with opener() as file:
-        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        read_header = (
+            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        )
         shape = read_header(file)[0]
     if shape and min(shape):
         check_size(shape, path, dimensions=1)
@@ -59,7 +61,9 @@ def _from_archive(arrays: dict[str, np.ndarray], column: str | None, path: Path)
         fields["host"] = Host(positions.astype(float), elements.astype(str).ravel())
     arrays = {name: array for name, array in arrays.items() if array.ndim and array.dtype.kind in "fiu"}
     if not arrays:
-        raise InputError(f"{path}: it holds no array of numbers. Save one as numpy.savez(path, energy=values).")
+        raise InputError(
+            f"{path}: it holds no array of numbers. Save one as numpy.savez(path, energy=values)."
+        )
     largest = max(array.size for array in arrays.values())
     offered = [name for name, array in arrays.items() if array.size == largest and not _mesh_axis(array)]
     if column is not None:
@@ -69,11 +73,17 @@ def _from_archive(arrays: dict[str, np.ndarray], column: str | None, path: Path)
     elif len(offered) == 1 or len(arrays) == 1:
         chosen = (offered or list(arrays))[0]
     else:
-        raise InputError(f"{path}: which array is the energy? Give --column with one of: {listed(list(arrays))}.")
+        raise InputError(
+            f"{path}: which array is the energy? Give --column with one of: {listed(list(arrays))}."
+        )
     values = arrays.pop(chosen)
     fields["columns"] = tuple(offered) if len(offered) > 1 and values.ndim > 1 else ()
     if {"origin", "spacing", "points"} & set(described) or not (axes := _axes(arrays, values)):
-        known = {"repeated": (False,) * values.ndim} if "periodic" in described and "points" not in described else {}
+        known = (
+            {"repeated": (False,) * values.ndim}
+            if "periodic" in described and "points" not in described
+            else {}
+        )
         return Grid.of(values, **described, **known, **fields)
     if values.ndim == 1:
         grid = from_rows(np.column_stack(list(axes.values())), values, list(axes), **fields)
@@ -104,6 +114,8 @@ def _axes(arrays: dict[str, np.ndarray], values: np.ndarray) -> dict[str, np.nda
         if (mesh := _mesh_axis(array)) and array.shape == values.shape:
             found.setdefault(mesh[0], (name, mesh[1]))
         elif mesh and array.ndim == 1:
-            free = [axis for axis, count in enumerate(values.shape) if count == len(array) and axis not in found]
-            found.update({axis: (name, mesh[1]) for axis in free[:1]})
+            free = [
+                axis for axis, count in enumerate(values.shape) if count == len(array) and axis not in found
+            ]
+            found |= dict.fromkeys(free[:1], (name, mesh[1]))
     return dict(found[axis] for axis in range(values.ndim)) if len(found) == values.ndim else {}

@@ -20,7 +20,9 @@ from ..text.words import as_text
 _COMMENTS = (b"#", b"@", b"%", b"!", b"&", b"//")
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#num!", "#value!", "#div/0!")
-_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": "", "'": ""})
+_TYPESET = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": "", "'": ""}
+)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
 
 
@@ -39,13 +41,18 @@ class _Dialect:
     def split(self, line: str) -> list[str]:
         if self.delimiter == " ":
             return [inside or bare for inside, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))]
+        return [
+            cell.strip() for cell in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        ]
 
     def value(self, cell: str) -> float | None:
         """The cell's number, NaN if it is marked as missing, or None if it is text."""
         if cell.casefold() in _MISSING:
             return np.nan
-        cell, group = cell.translate(_TYPESET).removesuffix("°").replace("∞", "inf"), ",."[self.decimal == ","]
+        cell, group = (
+            cell.translate(_TYPESET).removesuffix("°").replace("∞", "inf"),
+            ",."[self.decimal == ","],
+        )
         if re.fullmatch(_GROUPED % (f"[{group} ]", re.escape(self.decimal)), cell):
             cell = cell.replace(group, "").replace(" ", "")
         if group in cell or "_" in cell or cell.endswith(","):
@@ -63,13 +70,19 @@ def parse_table(text: bytes, path: Path) -> Table:
     """The numeric columns. Title rows, comments and columns of text are left out."""
     require_memory(8 * len(text), f"{path}: reading this table", "Save the surface as .npy or .npz.")
     lines = text.replace(b"\r", b"").split(b"\n")
-    kept = [n for n, line in enumerate(lines) if (bare := line.strip(b" \t,;|\"")) and not bare.startswith(_COMMENTS)]
+    kept = [
+        n
+        for n, line in enumerate(lines)
+        if (bare := line.strip(b' \t,;|"')) and not bare.startswith(_COMMENTS)
+    ]
     sample = [_decoded(lines[n]) for n in kept[len(kept) // 200 :: max(1, len(kept) // 100)]]
     try:
         dialect, wanted = _sniff(sample, path)
         return _read_rows(lines, kept, dialect, wanted, path)
     except csv.Error as error:
-        raise InputError(f"{path}: not a table of text ({error}). Check the file, or give --format.") from None
+        raise InputError(
+            f"{path}: not a table of text ({error}). Check the file, or give --format."
+        ) from None
 
 
 def _decoded(line: bytes) -> str:
@@ -90,23 +103,35 @@ def _sniff(sample: list[str], path: Path) -> tuple[_Dialect, list[bool]]:
             continue
         width = Counter(len(row) for row, _ in rows).most_common(1)[0][0]
         full = [marks for row, marks in rows if len(row) == width]
-        texts = np.mean([[dialect.value(cell) is None for cell in row] for row, _ in rows if len(row) == width], 0)
+        texts = np.mean(
+            [[dialect.value(cell) is None for cell in row] for row, _ in rows if len(row) == width], 0
+        )
         score = len(full) * (1 - texts.mean())
         if best is None or score > best[0]:
             best = (score, dialect, (np.any(full, axis=0) & (texts < 0.5)).tolist())
     if best is None:
-        raise InputError(f"{path}: no row holds two numbers. A table needs coordinates and an energy in each row.")
+        raise InputError(
+            f"{path}: no row holds two numbers. A table needs coordinates and an energy in each row."
+        )
     _, dialect, wanted = best
     cells = [cell for line in sample for cell in dialect.split(line) if dialect.value(cell) is not None]
-    if dialect.decimal == "." and not any("." in cell for cell in cells) and any("," in cell for cell in cells):
+    if (
+        dialect.decimal == "."
+        and not any("." in cell for cell in cells)
+        and any("," in cell for cell in cells)
+    ):
         if dialect.delimiter == ",":
             unclear = next(cell for cell in cells if "," in cell)
-            raise InputError(f"{path}: the comma in '{unclear}' may mark decimals or thousands. Use a decimal point.")
+            raise InputError(
+                f"{path}: the comma in '{unclear}' may mark decimals or thousands. Use a decimal point."
+            )
         dialect = _Dialect(dialect.delimiter, ",")
     return dialect, wanted
 
 
-def _read_rows(lines: list[bytes], kept: list[int], dialect: _Dialect, wanted: list[bool], path: Path) -> Table:
+def _read_rows(
+    lines: list[bytes], kept: list[int], dialect: _Dialect, wanted: list[bool], path: Path
+) -> Table:
     columns = np.flatnonzero(wanted).tolist()
 
     def row(line: int) -> list[float] | str:
@@ -132,7 +157,9 @@ def _read_rows(lines: list[bytes], kept: list[int], dialect: _Dialect, wanted: l
         first += 1
     while stop > first + 1 and is_prose(kept[stop - 1]):
         stop -= 1
-    warnings = [f"{path}, line {kept[stop] + 1}: the text from here on is left out."] if stop < len(kept) else []
+    warnings = (
+        [f"{path}, line {kept[stop] + 1}: the text from here on is left out."] if stop < len(kept) else []
+    )
     titles, body = {lines[n] for n in kept[:first]}, kept[first:stop]
     # pandas numbers the columns of a table that has no headings.
     if len(body) > 1 and len(columns) > 2 and b"." not in lines[body[0]] and b"." in lines[body[1]]:
@@ -182,5 +209,7 @@ def _headings(above: list[bytes], dialect: _Dialect, wanted: list[bool]) -> list
         if not units and all(not cell or cell[0] in "([" for cell in cells):
             units = cells
         elif all(cells[1:]):
-            return [f"{cell} {unit}".strip() for cell, unit in zip(cells, units or [""] * len(cells), strict=True)]
+            return [
+                f"{cell} {unit}".strip() for cell, unit in zip(cells, units or [""] * len(cells), strict=True)
+            ]
     return None

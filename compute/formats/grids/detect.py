@@ -57,7 +57,7 @@ def detect(path: Path) -> str | None:
 
 
 def _is_table(lines: list[bytes]) -> bool:
-    """A few title rows, then rows of as many numbers each. Structure files give a count on a line of its own."""
+    """A few title rows, then equally long rows of numbers. Structure files have a count on its own line."""
     lines = [line for line in lines if line.strip() and not line.lstrip().startswith((b"#", b"@", b"%"))][:60]
     start = next((number for number, line in enumerate(lines) if _ROW.fullmatch(line)), len(lines))
     titles, rows = lines[:start], lines[start:]

@@ -30,7 +30,11 @@ def planes(coordinate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ticks, index = np.unique(coordinate, return_inverse=True)
     gaps = np.diff(ticks)
     wide = gaps > 0.3 * gaps.max(initial=0.0)
-    if wide.all() or gaps[~wide].sum() > 0.02 * gaps.max() * wide.sum() or (wide.sum() < 2 and len(ticks) > 8):
+    if (
+        wide.all()
+        or gaps[~wide].sum() > 0.02 * gaps.max() * wide.sum()
+        or (wide.sum() < 2 and len(ticks) > 8)
+    ):
         return ticks, index
     index = np.concatenate([[0], np.cumsum(wide)])[index]
     return np.bincount(index, coordinate) / np.bincount(index), index
@@ -86,17 +90,25 @@ def place_rows(
     np.fmin.at(placed, flat, values)
     given, notes = np.count_nonzero(np.bincount(flat)), []
     if given < len(values):
-        notes.append(f"{name}: {len(values) - given:,} rows repeat a point. The lowest energy of each is kept.")
+        notes.append(
+            f"{name}: {len(values) - given:,} rows repeat a point. The lowest energy of each is kept."
+        )
     if given < placed.size:
-        notes.append(f"{name}: {placed.size - given:,} of {placed.size:,} grid points have no row, and are walls.")
+        notes.append(
+            f"{name}: {placed.size - given:,} of {placed.size:,} grid points have no row, and are walls."
+        )
     return placed.reshape(shape), notes
 
 
-def from_ticks(ticks: Sequence[np.ndarray], values: np.ndarray, headings: Sequence[str], **fields: Any) -> Grid:
+def from_ticks(
+    ticks: Sequence[np.ndarray], values: np.ndarray, headings: Sequence[str], **fields: Any
+) -> Grid:
     """A grid whose planes lie at the given coordinates, evenly spaced or not."""
     names, units = zip(*map(split_unit, headings), strict=True)
     spacing = [(t[-1] - t[0]) / (len(t) - 1) if len(t) > 1 else 1.0 for t in ticks]
     grid = Grid.of(values, origin=[t[0] for t in ticks], spacing=spacing, names=names, units=units, **fields)
-    if any(np.abs(t - grid.coordinates(axis)).max() > 0.02 * abs(spacing[axis]) for axis, t in enumerate(ticks)):
+    if any(
+        np.abs(t - grid.coordinates(axis)).max() > 0.02 * abs(spacing[axis]) for axis, t in enumerate(ticks)
+    ):
         grid = replace(grid, ticks=tuple(ticks))
     return with_angles(grid)

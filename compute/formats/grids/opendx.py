@@ -25,9 +25,13 @@ def read(path: Path, column: str | None) -> Grid:
     head = file.read(0, 1 << 20)
     array = re.search(rb"^[ \t]*object\b.*\barray\b.*data\s+follows.*\n", head, re.MULTILINE)
     if not array:
-        raise InputError(f"{path}: no line ends in 'data follows'. Only OpenDX files that hold their data are read.")
+        raise InputError(
+            f"{path}: no line ends in 'data follows'. Only OpenDX files that hold their data are read."
+        )
     if re.search(rb"binary|ieee|rank\s+[1-9]", array[0]):
-        raise InputError(f"{file.place(array.start())}: the data are binary, or vectors. Write one scalar as text.")
+        raise InputError(
+            f"{file.place(array.start())}: the data are binary, or vectors. Write one scalar as text."
+        )
 
     def rows(opening: bytes) -> list[list[float]]:
         found = []
@@ -42,13 +46,15 @@ def read(path: Path, column: str | None) -> Grid:
     count = len(counts[0]) if counts else 0
     complete = count and origin and len(steps) == count and all(len(row) == count for row in origin + steps)
     if not complete or not all(number.is_integer() for number in counts[0]):
-        raise InputError(f"{path}: the header needs 'gridpositions counts', 'origin' and a 'delta' for each axis.")
+        raise InputError(
+            f"{path}: the header needs 'gridpositions counts', 'origin' and a 'delta' for each axis."
+        )
     shape = [int(number) for number in counts[0]]
     check_size(shape, path)
     if (items := re.search(rb"items\s+(\d+)", array[0])) and int(items[1]) != math.prod(shape):
         raise InputError(
-            f"{file.place(array.start())}: {int(items[1]):,} items do not fill a grid of {math.prod(shape):,} "
-            "points. Write the file again."
+            f"{file.place(array.start())}: {int(items[1]):,} items do not fill a grid of "
+            f"{math.prod(shape):,} points. Write the file again."
         )
     values = read_values(file, array.end(), shape, _TRAILER)
     # Many programs call every field a density, so the values must look like counts too.

@@ -29,7 +29,9 @@ def read(path: Path, column: str | None) -> Grid:
     axes = [name for name in fields if f"nbins_{name}" in stated]
     if not axes and column is None and not any(map(ENERGY_NAME.search, fields)):
         mend = "Sum it with `plumed sum_hills`" if "height" in fields else "Make a free energy grid of it"
-        raise InputError(f"{path}: this is a time series, not a surface. {mend}, or name the energy with --column.")
+        raise InputError(
+            f"{path}: this is a time series, not a surface. {mend}, or name the energy with --column."
+        )
     # Blank lines stand in for earlier grids, so that messages give the right line.
     table = parse_table(b"\n" * text.count(b"\n", 0, start) + text[start:] if axes else text, path)
     if table.numbers.shape[1] != len(fields) or len(fields) == len(axes):
@@ -54,7 +56,7 @@ def read(path: Path, column: str | None) -> Grid:
         notes.append(f"{path}: the file holds {len(headers)} grids. The last is used.")
     if chosen.endswith(".bias"):
         notes.append(f"{path}: {chosen} is a bias, which is highest where the free energy is lowest.")
-    energies = tuple(name for name in offered if not re.match(r"der_|d%s_" % re.escape(offered[0]), name))
+    energies = tuple(name for name in offered if not re.match(rf"der_|d{re.escape(offered[0])}_", name))
     return Grid.of(
         values,
         origin=origin,
@@ -88,8 +90,8 @@ def _ruler(
         if np.abs(place - index).max() < 0.2 and 0 <= index.min() <= index.max() <= steps:
             return low, step, steps + (not wraps), index % (steps + (not wraps))
     raise InputError(
-        f"{path}: the {len(planes(coordinate)[0])} values of {name} do not lie on the {bins} bins from {low:g} "
-        f"to {high:g} that the header sets. Mend the header, or give --format table."
+        f"{path}: the {len(planes(coordinate)[0])} values of {name} do not lie on the {bins} bins "
+        f"from {low:g} to {high:g} that the header sets. Mend the header, or give --format table."
     )
 
 

@@ -74,7 +74,9 @@ def with_angles(grid: Grid) -> Grid:
             if abs(left) <= slack or gaps.min() - slack <= left <= gaps.max() + slack:
                 periodic[axis], repeated[axis] = True, bool(abs(left) <= slack)
                 steps[axis, axis] = math.copysign(turn / (len(ticks) - repeated[axis]), steps[axis, axis])
-    found = [name for name, new, old in zip(grid.names, periodic, grid.periodic, strict=True) if new and not old]
+    found = [
+        name for name, new, old in zip(grid.names, periodic, grid.periodic, strict=True) if new and not old
+    ]
     known = tuple(repeated) if any(repeated) or all(periodic) else grid.repeated
     grid = replace(grid, periodic=tuple(periodic), repeated=known, steps=steps)
     if not found:

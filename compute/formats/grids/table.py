@@ -23,7 +23,12 @@ def read(path: Path, column: str | None) -> Grid:
 
 def from_table(table: Table, column: str | None, path: Path) -> Grid:
     numbers, width = table.numbers, table.numbers.shape[1]
-    if not table.headings and column is None and width > MAX_DIMENSIONS + 1 and not count_axes(numbers[:, :-1]):
+    if (
+        not table.headings
+        and column is None
+        and width > MAX_DIMENSIONS + 1
+        and not count_axes(numbers[:, :-1])
+    ):
         return Grid.of(numbers, name=str(path)).warn(
             f"{path}: no columns hold coordinates, so the table is read as a matrix of energies."
         )
@@ -46,7 +51,9 @@ def from_table(table: Table, column: str | None, path: Path) -> Grid:
     )
 
 
-def _roles(table: Table, headings: list[str], column: str | None, path: Path) -> tuple[list[int], int, list[int]]:
+def _roles(
+    table: Table, headings: list[str], column: str | None, path: Path
+) -> tuple[list[int], int, list[int]]:
     """The columns of the coordinates, of the energy, and of everything that could be the energy."""
     if column is not None and "," in column and column not in headings:
         *coordinates, energy = (find_column(headings, name, path) for name in column.split(","))
@@ -67,9 +74,13 @@ def _roles(table: Table, headings: list[str], column: str | None, path: Path) ->
         first = min(number for number in (*named, given) if number is not None)
         count = sum(number < first for number in free) or len(free)
     coordinates = free[: count or -1]
-    others = [number for number in range(len(headings)) if number in (*named, given, *free[len(coordinates) :])]
+    others = [
+        number for number in range(len(headings)) if number in (*named, given, *free[len(coordinates) :])
+    ]
     if not others:
-        raise InputError(f"{path}: which column is the energy? Give --column with one of: {listed(headings)}.")
+        raise InputError(
+            f"{path}: which column is the energy? Give --column with one of: {listed(headings)}."
+        )
     return coordinates, given if given is not None else (named or others)[0], others
 
 

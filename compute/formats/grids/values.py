@@ -29,7 +29,9 @@ def read_values(
         try:
             numbers = scan_numbers(text)
         except ScanError as error:
-            raise InputError(f"{file.place(offset + error.offset)}: {error.reason}. Mend that line.") from None
+            raise InputError(
+                f"{file.place(offset + error.offset)}: {error.reason}. Mend that line."
+            ) from None
         room = values[filled : filled + len(numbers)]
         room[:] = numbers[: len(room)]
         filled, offset = filled + len(numbers), offset + cut

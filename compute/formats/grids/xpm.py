@@ -21,7 +21,9 @@ def read(path: Path, column: str | None) -> Grid:
     strings = re.findall(rb'^[ \t]*"([^"\n]*)"(.*)', text, re.MULTILINE)
     size = strings[0][0].split() if strings else []
     if len(size) != 4 or not all(field.isdigit() for field in size):
-        raise InputError(f"{path}: the first string of an XPM file gives its width, height, levels and letters.")
+        raise InputError(
+            f"{path}: the first string of an XPM file gives its width, height, levels and letters."
+        )
     width, height, levels, letters = map(int, size)
     check_size((width, height), path)
     legend, rows = strings[1 : 1 + levels], [row for row, _ in strings[1 + levels :]]
@@ -39,16 +41,22 @@ def read(path: Path, column: str | None) -> Grid:
         ticks = np.array(numbers(b" ".join(re.findall(rb"/\*\s*%s-axis:(.*?)\*/" % key, text))))
         if len(ticks) not in (0, count, count + 1):
             raise InputError(f"{path}: the {key.decode()} axis has {len(ticks)} marks for {count} points.")
-        return (ticks[1:] + ticks[:-1]) / 2 if len(ticks) > count else ticks if len(ticks) else np.arange(count)
+        return (
+            (ticks[1:] + ticks[:-1]) / 2 if len(ticks) > count else ticks if len(ticks) else np.arange(count)
+        )
 
     try:
         level = {code[:letters]: number(rest.split(b'"')[1]) for code, rest in legend}
         x, y = centres(b"x", width), centres(b"y", height)
     except (ScanError, IndexError):
-        raise InputError(f"{path}: its colours or axes stand for no numbers. Use the output of gmx sham.") from None
+        raise InputError(
+            f"{path}: its colours or axes stand for no numbers. Use the output of gmx sham."
+        ) from None
     codes, index = np.unique(np.frombuffer(b"".join(rows), f"S{letters}"), return_inverse=True)
     if unknown := [code for code in codes if code not in level]:
-        raise InputError(f"{path}: the colour '{as_text(unknown[0])}' is not in the legend. Write the file again.")
+        raise InputError(
+            f"{path}: the colour '{as_text(unknown[0])}' is not in the legend. Write the file again."
+        )
     # The top row of the picture is the highest y.
     values = np.array([level[code] for code in codes])[index].reshape(height, width)[::-1].T.copy()
     quantity, unit = split_unit(comment("legend") or "Energy")

@@ -15,7 +15,17 @@ EMPTY = np.iinfo(np.uint64).max
 def count_visits(positions: Array, to_fractions: Array, wraps: np.ndarray, counts: Array) -> None:
     frames, atoms, _ = positions.shape
     flags = sum(bool(wraps[axis]) << axis for axis in range(3))
-    KERNELS.each("count_visits", frames * atoms, positions, to_fractions, frames * atoms, atoms, flags, *counts.shape, counts)
+    KERNELS.each(
+        "count_visits",
+        frames * atoms,
+        positions,
+        to_fractions,
+        frames * atoms,
+        atoms,
+        flags,
+        *counts.shape,
+        counts,
+    )
 
 
 def _on_card(stencil: Stencil) -> tuple[Array, ...]:
@@ -55,5 +65,7 @@ def barriers(values: Array, basins: Array, cells: Array, stencil: Stencil) -> np
             break
         slots *= 4
     links = cupy.empty((count, 5), np.int32)
-    KERNELS.each("list_barriers", slots, basins, cells, *described, table, slots, cupy.zeros(1, np.uint64), links)
+    KERNELS.each(
+        "list_barriers", slots, basins, cells, *described, table, slots, cupy.zeros(1, np.uint64), links
+    )
     return cupy.asnumpy(links)

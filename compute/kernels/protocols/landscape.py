@@ -55,7 +55,9 @@ class Stencil(NamedTuple):
         if count <= 4:
             half = [offset for offset in product((0, 1), repeat=count) if any(offset)]
         else:
-            half = [o for o in product((-1, 0, 1), repeat=count) if o > (0,) * count and o.count(0) >= count - 2]
+            half = [
+                o for o in product((-1, 0, 1), repeat=count) if o > (0,) * count and o.count(0) >= count - 2
+            ]
         offsets = np.concatenate([half, np.negative(half)]).astype(np.int64)
         lengths = np.linalg.norm(offsets if steps is None else offsets @ steps, axis=1)
         return cls(np.array(shape, np.int64), shift_units(periodic).astype(np.int64), offsets, 1 / lengths)

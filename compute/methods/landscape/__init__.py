@@ -40,7 +40,7 @@ METHOD = Method(
 def landscape(surface: Any, **settings: Any) -> Landscape:
     """Find the minima of a surface, and the lowest barriers between them.
 
-    `surface` is a grid file, an array of energies, a `Grid.of(array, origin=..., spacing=...)`, or a trajectory,
-    whose surface is the free energy of the selected atoms' density.
+    `surface` is a grid file, an array of energies, a `Grid.of(array, origin=..., spacing=...)`, or a
+    trajectory, whose surface is the free energy of the selected atoms' density.
     """
     return METHOD.call(surface, settings)

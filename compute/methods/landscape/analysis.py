@@ -36,7 +36,10 @@ def analyse(data: Trajectory | Grid | np.ndarray, settings: LandscapeSettings, c
     if settings.max_energy is None and (ceiling := suggest_ceiling(surface)) is not None:
         chosen["max_energy"] = ceiling
         hierarchy = build(with_walls(surface, ceiling), context)
-        if any(wraps and energy is None for wraps, energy in zip(surface.periodic, hierarchy.percolation, strict=True)):
+        if any(
+            wraps and energy is None
+            for wraps, energy in zip(surface.periodic, hierarchy.percolation, strict=True)
+        ):
             # A ceiling that nobody asked for must not change this answer.
             hierarchy = replace(hierarchy, percolation=build(surface, context).percolation)
     else:
@@ -49,12 +52,18 @@ def analyse(data: Trajectory | Grid | np.ndarray, settings: LandscapeSettings, c
     warnings = list(surface.warnings)
     if surface.samples is not None and surface.samples < 4 * FEW_SAMPLES:
         warnings.append(
-            f"Even the densest site rests on only {surface.samples:.0f} samples, so this landscape is mostly noise. "
-            "Use more frames, or a wider --sigma."
+            f"Even the densest site rests on only {surface.samples:.0f} samples, so this landscape is "
+            "mostly noise. Use more frames, or a wider --sigma."
         )
-    result = Landscape(settings=settings, chosen=chosen, warnings=tuple(warnings), graph=graph, tracer=Tracer(hierarchy))
+    result = Landscape(
+        settings=settings, chosen=chosen, warnings=tuple(warnings), graph=graph, tracer=Tracer(hierarchy)
+    )
     if settings.path is not None and result.path(*settings.path) is None:
-        raise InputError("Walls part minimum {} from minimum {}, so no path joins them. Drop --path.".format(*settings.path))
+        raise InputError(
+            "Walls part minimum {} from minimum {}, so no path joins them. Drop --path.".format(
+                *settings.path
+            )
+        )
     return result
 
 

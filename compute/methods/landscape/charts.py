@@ -53,7 +53,9 @@ class Slice:
             line[:, side] = np.unwrap(line[:, side], period=periods[side])
         line = smoothed(line) if len(self.axes) > 1 else line
         cells = np.floor((line - self.extent.min(axis=1)) / periods) * wraps
-        return np.insert(line - cells * periods, np.flatnonzero(np.diff(cells, axis=0).any(axis=1)) + 1, np.nan, axis=0)
+        return np.insert(
+            line - cells * periods, np.flatnonzero(np.diff(cells, axis=0).any(axis=1)) + 1, np.nan, axis=0
+        )
 
     def contours(self, limits: tuple[float, float], count: int = 12) -> np.ndarray:
         """(S,2,2) segments of the level lines."""
@@ -62,8 +64,14 @@ class Slice:
         if min(self.values.shape) < 2:
             return np.empty((0, 2, 2))
         tracer = contour_generator(*self.ticks, np.ma.masked_invalid(self.values.T), line_type="Separate")
-        lines = [np.asarray(line) for level in np.linspace(*limits, count + 2)[1:-1] for line in tracer.lines(level)]
-        return np.concatenate([np.empty((0, 2, 2)), *(np.stack([line[:-1], line[1:]], axis=1) for line in lines)])
+        lines = [
+            np.asarray(line)
+            for level in np.linspace(*limits, count + 2)[1:-1]
+            for line in tracer.lines(level)
+        ]
+        return np.concatenate(
+            [np.empty((0, 2, 2)), *(np.stack([line[:-1], line[1:]], axis=1) for line in lines)]
+        )
 
     def labels(self, graph: Graph) -> np.ndarray:
         return graph.labels(graph.hierarchy.basins[self.points])
@@ -124,7 +132,7 @@ def smoothed(line: np.ndarray, rounds: int = 3) -> np.ndarray:
 
 
 def energy_range(graph: Graph, values: np.ndarray | None = None) -> tuple[float, float]:
-    """The energies worth colouring in `values`, or in the whole surface: not the walls, but the passes that matter."""
+    """The energies worth colouring in `values`, or in the whole surface: the passes, but not the walls."""
     hierarchy = graph.hierarchy
     values = hierarchy.values if values is None else values
     bottom = float(values.min())

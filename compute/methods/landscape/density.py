@@ -25,11 +25,15 @@ LEAST_SAMPLES = 0.05  # what one sample counts for 2.4 σ away; with less, a poi
 REACH = 4  # of the Gaussian, in σ
 
 
-def free_energy(run: Trajectory, settings: LandscapeSettings, context: Context) -> tuple[Grid, dict[str, Any]]:
+def free_energy(
+    run: Trajectory, settings: LandscapeSettings, context: Context
+) -> tuple[Grid, dict[str, Any]]:
     """The free energy of the selected atoms in the mean cell, and the automatic values that went into it."""
     selection = settings.select or _mobile_species(run)
     atoms = run.select(selection)
-    count = min(len(run), max(16, min(len(run.spans()), 64)))  # the same on a cluster, so that the sums are too
+    count = min(
+        len(run), max(16, min(len(run.spans()), 64))
+    )  # the same on a cluster, so that the sums are too
     tasks = [run.frames[len(run) * k // count : len(run) * (k + 1) // count] for k in range(count)]
     first = run.read(run.frames[:1])
     wraps = first.periodic & first.is_periodic
@@ -39,7 +43,9 @@ def free_energy(run: Trajectory, settings: LandscapeSettings, context: Context) 
     if not wraps.all():
         seen = np.concatenate(list(context.map(_extent, run, tasks, atoms, text="Finding the extent")))
         if not np.isfinite(seen).any(axis=0).all():
-            raise InputError(f"{run.provenance.name}: no selected atom has a finite position. Check the file.")
+            raise InputError(
+                f"{run.provenance.name}: no selected atom has a finite position. Check the file."
+            )
         margin = REACH * max(settings.sigma or 0, 1.5 * (settings.voxel or VOXEL)) * _per_length(vectors)
         box = np.where(wraps, box, [np.nanmin(seen, axis=0) - margin, np.nanmax(seen, axis=0) + margin])
     lengths = np.linalg.norm(vectors, axis=1) * (box[1] - box[0])
@@ -68,14 +74,18 @@ def free_energy(run: Trajectory, settings: LandscapeSettings, context: Context) 
     )
     context.progress.update(text="Smoothing the density")
     picked = {"select": selection, "voxel": voxel, "sigma": sigma}
-    return from_density(grid, sigma), {name: v for name, v in picked.items() if getattr(settings, name) is None}
+    return from_density(grid, sigma), {
+        name: v for name, v in picked.items() if getattr(settings, name) is None
+    }
 
 
 def from_density(grid: Grid, sigma: float) -> Grid:
     """−ln of the smoothed values, in kT above the densest point."""
     density = np.where(np.isfinite(grid.values), grid.values, 0).astype(float)
     if density.min() < 0 or not density.any():
-        raise InputError(f"{grid.name}: a density is positive somewhere and negative nowhere. Use --values energy.")
+        raise InputError(
+            f"{grid.name}: a density is positive somewhere and negative nowhere. Use --values energy."
+        )
     counted = holds_counts(grid)
     if sigma > 0:
         if grid.points is not None or grid.ticks is not None:
@@ -94,15 +104,22 @@ def holds_counts(grid: Grid) -> bool:
 
 
 def smooth(counts: np.ndarray, grid: Grid, sigma: float) -> np.ndarray:
-    """The sum of exp(−r²/2σ²) over the samples: how many of them are near each point. Round in skewed cells."""
+    """The sum of exp(−r²/2σ²) over the samples: how many are near each point. Round in skewed cells too."""
     from scipy import fft
 
     reach = np.ceil(REACH * sigma * _per_length(grid.steps)).astype(int)
     require_memory(100.0 * math.prod((2 * reach + 1).tolist()), "Smoothing this widely", "Lower --sigma.")
-    shape = [n if wraps else fft.next_fast_len(n + r) for n, r, wraps in zip(grid.shape, reach, grid.periodic, strict=True)]
+    shape = [
+        n if wraps else fft.next_fast_len(n + r)
+        for n, r, wraps in zip(grid.shape, reach, grid.periodic, strict=True)
+    ]
     offsets = np.indices(2 * reach + 1).reshape(len(reach), -1).T - reach
     kernel = np.zeros(shape)
-    np.add.at(kernel, tuple((offsets % shape).T), np.exp(-((offsets @ grid.steps) ** 2).sum(axis=1) / (2 * sigma**2)))
+    np.add.at(
+        kernel,
+        tuple((offsets % shape).T),
+        np.exp(-((offsets @ grid.steps) ** 2).sum(axis=1) / (2 * sigma**2)),
+    )
     spectrum = np.asarray(fft.rfftn(counts, shape)) * np.asarray(fft.rfftn(kernel)).real
     return np.asarray(fft.irfftn(spectrum, shape))[tuple(map(slice, grid.shape))]
 
@@ -138,7 +155,12 @@ def _extent(run: Trajectory, _backend: Backend, frames: range, atoms: np.ndarray
 
 
 def _count(
-    run: Trajectory, backend: Backend, frames: range, atoms: np.ndarray, box: np.ndarray, shape: tuple[int, ...]
+    run: Trajectory,
+    backend: Backend,
+    frames: range,
+    atoms: np.ndarray,
+    box: np.ndarray,
+    shape: tuple[int, ...],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The points that were visited, how often, and the sum of the frames' origins and cells."""
     kernels = backend.load(LandscapeKernels)
@@ -147,9 +169,15 @@ def _count(
         block = run.read(span, atoms)
         origins, cells = _frames_of_reference(block, box)
         if len(flat := np.flatnonzero(np.linalg.det(cells) == 0)):
-            raise InputError(f"{run.provenance.name}: frame {span[flat[0]]} has no cell. Give --cell, or --no-pbc.")
-        to_fractions = backend.asarray(np.concatenate([origins[:, None], inverses(cells)], axis=1), np.float64)
-        kernels.count_visits(backend.asarray(block.positions), to_fractions, block.periodic & block.is_periodic, counts)
+            raise InputError(
+                f"{run.provenance.name}: frame {span[flat[0]]} has no cell. Give --cell, or --no-pbc."
+            )
+        to_fractions = backend.asarray(
+            np.concatenate([origins[:, None], inverses(cells)], axis=1), np.float64
+        )
+        kernels.count_visits(
+            backend.asarray(block.positions), to_fractions, block.periodic & block.is_periodic, counts
+        )
         total += np.concatenate([origins[:, None], cells], axis=1).sum(axis=0)
     counts = backend.to_host(counts).ravel()
     visited = np.flatnonzero(counts)
@@ -179,5 +207,7 @@ def _mobile_species(run: Trajectory) -> str:
         moved = nearest_image(run.read(range(frame, frame + 1)).positions[0] - start.positions, start.cell)
         strayed += np.nan_to_num((moved**2).sum(axis=1))
     name = names[int(np.argmax(np.bincount(species, strayed) / np.bincount(species)))]
-    keyword = "element" if name in run.atoms.element_counts() else "name" if run.atoms.types is None else "type"
+    keyword = (
+        "element" if name in run.atoms.element_counts() else "name" if run.atoms.types is None else "type"
+    )
     return f"{keyword} {name}"

@@ -18,7 +18,7 @@ _DASHES = np.array([[0.0, 0.26], [0.36, 0.52], [0.62, 0.78], [0.88, 1.0]])
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """Every barrier has two halves, each from a minimum to the barrier's dot. Coordinates are the layout's."""
+    """Every barrier has two halves, each from a minimum to the barrier's dot, in the layout's units."""
 
     nodes: np.ndarray  # (M,2)
     spacing: float
@@ -49,7 +49,14 @@ class Drawing:
         across = along @ [[0, 1], [-1, 0]]
         barbs = [np.stack([tips, tips - 0.13 * along + side * 0.09 * across], axis=1) for side in (1, -1)]
         shafts = np.stack([self.dot[split], tips], axis=1)
-        return np.concatenate([np.stack([starts[solid], self.dot[solid]], axis=1), dashes.reshape(-1, 2, 2), shafts, *barbs])
+        return np.concatenate(
+            [np.stack([starts[solid], self.dot[solid]], axis=1), dashes.reshape(-1, 2, 2), shafts, *barbs]
+        )
+
+
+def rgb(code: str) -> tuple[float, float, float]:
+    red, green, blue = (byte / 255 for byte in bytes.fromhex(code[1:]))
+    return red, green, blue
 
 
 def pen(shade: int) -> tuple[float, float]:
@@ -65,7 +72,11 @@ def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:
     a, b, climbs = barriers.a[rows], barriers.b[rows], graph.climbs[rows]
     periodic = graph.shifts[rows] != 0
     # The dot sits nearer to the minimum with the lower climb.
-    share = np.clip(np.divide(climbs[:, 0], climbs.sum(axis=1), where=climbs.any(axis=1), out=np.full(len(a), 0.5)), 0.35, 0.65)
+    share = np.clip(
+        np.divide(climbs[:, 0], climbs.sum(axis=1), where=climbs.any(axis=1), out=np.full(len(a), 0.5)),
+        0.35,
+        0.65,
+    )
     middle = layout.xy[a] + share[:, None] * (layout.xy[b] - layout.xy[a])
     position = graph.minima.position
     heading = (position[b] + barriers.shift[rows] @ graph.surface.lattice - position[a]) @ layout.projection
@@ -85,7 +96,18 @@ def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:
     shade = np.rint((1 - height) * (SHADES - 1)).astype(int)
     weak = np.tile(barriers.weak[rows], 2)
     nodes = layout.xy[:MOST_DRAWN]
-    return Drawing(nodes, layout.spacing, np.tile(rows, 2), minimum, np.concatenate([b, a]), dot, shade, split, weak, (low, high))
+    return Drawing(
+        nodes,
+        layout.spacing,
+        np.tile(rows, 2),
+        minimum,
+        np.concatenate([b, a]),
+        dot,
+        shade,
+        split,
+        weak,
+        (low, high),
+    )
 
 
 def _fanned(minimum: np.ndarray, turns: np.ndarray, split: np.ndarray) -> np.ndarray:
@@ -117,10 +139,14 @@ def place_labels(drawing: Drawing, scale: float, sizes: np.ndarray, radius: floa
     used, offsets = len(nodes), np.full((len(nodes), 2), np.nan)
     for node, half in enumerate(sizes / 2):
         centres = nodes[node] + sides * (half + 1.3 * radius)
-        near = taken[:used][(np.abs(taken[:used, :2] - nodes[node]) < taken[:used, 2:] + 2 * (half + radius)).all(axis=1)]
+        near = taken[:used][
+            (np.abs(taken[:used, :2] - nodes[node]) < taken[:used, 2:] + 2 * (half + radius)).all(axis=1)
+        ]
         free = ~(np.abs(centres[:, None] - near[:, :2]) < half + near[:, 2:]).all(axis=2).any(axis=1)
         if free.any():
-            strip = marks[slice(*np.searchsorted(marks[:, 0], nodes[node, 0] + np.array([-2, 2]) * (half[0] + radius)))]
+            strip = marks[
+                slice(*np.searchsorted(marks[:, 0], nodes[node, 0] + np.array([-2, 2]) * (half[0] + radius)))
+            ]
             covered = (np.abs(centres[:, None] - strip) < half + 2).all(axis=2).sum(axis=1)
             best = int(np.argmin(np.where(free, covered, np.inf)))
             if covered[best] <= 8 or len(nodes) <= 40:

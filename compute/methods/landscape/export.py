@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def _rows(**columns: np.ndarray) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True)]
+    return [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(c.tolist() for c in columns.values()), strict=True)
+    ]
 
 
 def minima_rows(result: Landscape) -> list[dict[str, Any]]:
@@ -33,7 +36,9 @@ def minima_rows(result: Landscape) -> list[dict[str, Any]]:
 def barrier_rows(result: Landscape) -> list[dict[str, Any]]:
     barriers = result.barriers
     sampled = {} if result.surface.samples is None else {"weak": barriers.weak}
-    return _rows(**{n: getattr(barriers, n) for n in ("a", "b", "shift", "index", "position", "energy")}, **sampled)
+    return _rows(
+        **{n: getattr(barriers, n) for n in ("a", "b", "shift", "index", "position", "energy")}, **sampled
+    )
 
 
 def document(result: Landscape) -> dict[str, Any]:
@@ -63,12 +68,34 @@ def write_table(result: Landscape, path: Path) -> None:
     header = ["kind", "id", "a", "b", *map(surface.label, range(surface.dimensions)), "energy", "persistence"]
     header += ["climb_from_a", "climb_from_b", *(f"shift_{name}" for name in surface.names), "weak"]
     rows = [
-        ["minimum", m["id"], "", "", *m["position"], m["energy"], m["persistence"], *[""] * (surface.dimensions + 3)]
+        [
+            "minimum",
+            m["id"],
+            "",
+            "",
+            *m["position"],
+            m["energy"],
+            m["persistence"],
+            *[""] * (surface.dimensions + 3),
+        ]
         for m in minima_rows(result)
     ]
     for number, b in enumerate(barrier_rows(result)):
         climbs = [b["energy"] - energies[b[end]] for end in "ab"]
-        rows.append(["barrier", number, b["a"], b["b"], *b["position"], b["energy"], "", *climbs, *b["shift"], b.get("weak")])
+        rows.append(
+            [
+                "barrier",
+                number,
+                b["a"],
+                b["b"],
+                *b["position"],
+                b["energy"],
+                "",
+                *climbs,
+                *b["shift"],
+                b.get("weak"),
+            ]
+        )
     write_csv(path, header, rows)
 
 
@@ -86,9 +113,13 @@ def write_graphml(result: Landscape, path: Path) -> None:
             if key not in declared:
                 declared.add(key)
                 kind = {bool: "boolean", float: "double"}.get(type(value), "string")
-                ElementTree.SubElement(root, "key", {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind})
+                ElementTree.SubElement(
+                    root, "key", {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind}
+                )
             text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
-            ElementTree.SubElement(element, "data", key=key).text = text.lower() if isinstance(value, bool) else text
+            ElementTree.SubElement(element, "data", key=key).text = (
+                text.lower() if isinstance(value, bool) else text
+            )
 
     describe(graph, {"unit": result.surface.unit or None, "persistence": float(result.persistence)})
     for row in minima_rows(result):
@@ -99,7 +130,10 @@ def write_graphml(result: Landscape, path: Path) -> None:
     for number, row in enumerate(barrier_rows(result)):
         a, b = row.pop("a"), row.pop("b")
         edge = ElementTree.SubElement(graph, "edge", id=f"b{number}", source=str(a), target=str(b))
-        climbs = {"climb_from_source": row["energy"] - energies[a], "climb_from_target": row["energy"] - energies[b]}
+        climbs = {
+            "climb_from_source": row["energy"] - energies[a],
+            "climb_from_target": row["energy"] - energies[b],
+        }
         describe(edge, row | climbs)
     root.append(graph)
     ElementTree.indent(root)

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
 from ..figures import INK, MUTED, figure_file, plain_ticks
 from .charts import cut, energy_range, persistence_curve
-from .drawing import BARRIER, CHOSEN, MINIMUM, SHADES, Drawing, draw, pen, place_labels
+from .drawing import BARRIER, CHOSEN, MINIMUM, SHADES, Drawing, draw, pen, place_labels, rgb
 from .paths import Pathway
 from .result import Landscape
 from .wording import Wording, headline
@@ -30,7 +29,9 @@ def write_figure(result: Landscape, path: Path, way: Pathway | None = None) -> N
     with figure_file(path, (SIZE[0] * growth, SIZE[1] * growth)) as figure:
         sides = ["surface", "persistence", *["profile"] * (way is not None)]
         plots = figure.subplot_mosaic(
-            [["graph", side] for side in sides], width_ratios=(2.3, 1), height_ratios=[1.5, 1, 1][: len(sides)]
+            [["graph", side] for side in sides],
+            width_ratios=(2.3, 1),
+            height_ratios=[1.5, 1, 1][: len(sides)],
         )
         _surface(plots["surface"], result, way)
         _persistence(plots["persistence"], result, words)
@@ -44,7 +45,7 @@ def write_figure(result: Landscape, path: Path, way: Pathway | None = None) -> N
 
 
 def _ink(shade: int) -> tuple[float, ...]:
-    return tuple(1 + (np.array(to_rgb(INK)) - 1) * pen(shade)[1])
+    return tuple(1 + (np.array(rgb(INK)) - 1) * pen(shade)[1])
 
 
 def _legend(axes: Any, result: Landscape, drawing: Drawing, words: Wording) -> None:
@@ -60,7 +61,13 @@ def _legend(axes: Any, result: Landscape, drawing: Drawing, words: Wording) -> N
         for shade, climb in zip((SHADES - 1, 0), drawing.climbs, strict=True):
             keys[f"Climb of {climb:.3g}{words.unit}"] = {"color": _ink(shade), "linewidth": pen(shade)[0]}
     if drawing.weak.any():
-        keys["Few samples"] = {"marker": "o", "markersize": 4, "color": BARRIER, "mfc": "white", "linestyle": ""}
+        keys["Few samples"] = {
+            "marker": "o",
+            "markersize": 4,
+            "color": BARRIER,
+            "mfc": "white",
+            "linestyle": "",
+        }
     if drawing.periodic.any():
         keys["Through the cell's face"] = {"color": MUTED, "linestyle": "--"}
     handles = [Line2D([], [], label=label, **style) for label, style in keys.items()]
@@ -77,20 +84,28 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
     weight = max(radius / 7, 0.45)
     if way is not None:
         marked = drawing.strokes(np.isin(drawing.row, way.rows))
-        axes.add_collection(LineCollection(list(marked), colors=CHOSEN, linewidths=8 * weight, capstyle="round"))
+        axes.add_collection(
+            LineCollection(list(marked), colors=CHOSEN, linewidths=8 * weight, capstyle="round")
+        )
     for shade in range(SHADES):
         strokes = list(drawing.strokes(drawing.shade == shade))
-        axes.add_collection(LineCollection(strokes, colors=[_ink(shade)], linewidths=0.8 * weight * pen(shade)[0]))
+        axes.add_collection(
+            LineCollection(strokes, colors=[_ink(shade)], linewidths=0.8 * weight * pen(shade)[0])
+        )
     faces = np.where(drawing.weak, "white", BARRIER)
     axes.scatter(*drawing.dot.T, s=(0.6 * radius) ** 2, c=faces, edgecolors=BARRIER, linewidths=0.5, zorder=3)
-    axes.scatter(*drawing.nodes.T, s=(2 * radius) ** 2, c=MINIMUM, edgecolors="white", linewidths=0.8, zorder=4)
+    axes.scatter(
+        *drawing.nodes.T, s=(2 * radius) ** 2, c=MINIMUM, edgecolors="white", linewidths=0.8, zorder=4
+    )
 
     def write(text: str, at: np.ndarray, **style: Any) -> None:
         axes.text(*at, text, ha="center", va="center_baseline", zorder=5, **style)
 
     if drawing.periodic.sum() <= 80:
         outward = drawing.tips - drawing.dot
-        beyond = drawing.tips + 5 / scale * outward / np.maximum(np.linalg.norm(outward, axis=1), 1e-12)[:, None]
+        beyond = (
+            drawing.tips + 5 / scale * outward / np.maximum(np.linalg.norm(outward, axis=1), 1e-12)[:, None]
+        )
         for at, other in zip(beyond[drawing.periodic], drawing.other[drawing.periodic], strict=True):
             write(str(other), at, size=6, color=MUTED)
     labels = [words.label(node) for node in range(len(drawing.nodes))]
@@ -101,12 +116,14 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
         if radius >= 4:
             write(str(node), at, size=radius * (1.0 if node < 100 else 0.78), color="white", weight="bold")
         if np.isfinite(offset).all():
-            axes.text(*(at + offset / scale), labels[node], ha="center", va="center", size=LABEL_SIZE, bbox=backing)
+            axes.text(
+                *(at + offset / scale), labels[node], ha="center", va="center", size=LABEL_SIZE, bbox=backing
+            )
 
 
 def _surface(axes: Any, result: Landscape, way: Pathway | None) -> None:
     graph, surface = result.graph, result.surface
-    minima = graph.hierarchy.minima[graph.survivors]
+    minima = graph.points
     focus = 0 if way is None else int(way.minima[0])
     plane = cut(surface, range(min(surface.dimensions, 2)), int(minima[focus]))
     saddles = graph.saddles[graph.rows(result.settings.max_barrier)]
@@ -120,14 +137,25 @@ def _surface(axes: Any, result: Landscape, way: Pathway | None) -> None:
         return
     limits = energy_range(graph, plane.values)
     shown = np.ma.masked_invalid(plane.values.T)
-    image = axes.imshow(shown, origin="lower", extent=plane.extent.ravel(), aspect="auto", vmin=limits[0], vmax=limits[1])
+    image = axes.imshow(
+        shown, origin="lower", extent=plane.extent.ravel(), aspect="auto", vmin=limits[0], vmax=limits[1]
+    )
     axes.figure.colorbar(image, ax=axes, label=surface.label(), pad=0.03).outline.set_visible(False)
-    axes.add_collection(LineCollection(list(plane.contours(limits)), colors="black", linewidths=0.3, alpha=0.3))
+    axes.add_collection(
+        LineCollection(list(plane.contours(limits)), colors="black", linewidths=0.3, alpha=0.3)
+    )
     axes.add_collection(LineCollection(list(plane.borders(graph)), colors="white", linewidths=0.6))
     if way is not None:
         axes.plot(*plane.track(way.points).T, color=CHOSEN, linewidth=1.6)
     for points, color, size in ((saddles, BARRIER, 3.5), (minima, MINIMUM, 5.5)):
-        axes.plot(*plane.place(points[plane.holds(points)]).T, "o", color=color, markersize=size, mec="white", mew=0.6)
+        axes.plot(
+            *plane.place(points[plane.holds(points)]).T,
+            "o",
+            color=color,
+            markersize=size,
+            mec="white",
+            mew=0.6,
+        )
     title = "Surface" if surface.dimensions == 2 else f"Slice through minimum {focus}"
     axes.set(ylabel=plane.label(1), title=title, xlim=plane.extent[0], ylim=plane.extent[1])
 
@@ -137,7 +165,12 @@ def _persistence(axes: Any, result: Landscape, words: Wording) -> None:
     axes.step(thresholds, counts, where="post", color=MINIMUM)
     axes.axvline(np.clip(result.persistence, thresholds[0], thresholds[-1]), color=CHOSEN)
     unit = f" ({result.surface.unit})" if words.unit else ""
-    axes.set(xscale="log", xlabel=f"Persistence{unit}", ylabel="Minima", title=f"Threshold {result.persistence:g}{words.unit}")
+    axes.set(
+        xscale="log",
+        xlabel=f"Persistence{unit}",
+        ylabel="Minima",
+        title=f"Threshold {result.persistence:g}{words.unit}",
+    )
     plain_ticks(axes.xaxis)
     if counts[0] > 30 * counts[-1]:
         axes.set_yscale("log")

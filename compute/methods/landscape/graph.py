@@ -51,7 +51,7 @@ class Graph:
         self.hierarchy = hierarchy
         self.surface = surface = hierarchy.surface
         self.survivors, self.owner, self.cell = hierarchy.merge(threshold)
-        points = hierarchy.minima[self.survivors]
+        self.points = points = hierarchy.minima[self.survivors]
         self.minima = Minima(
             surface.index(points),
             surface.position(points),
@@ -75,7 +75,9 @@ class Graph:
             surface.index(saddles),
             surface.position(saddles),
             energy,
-            np.zeros(len(a), bool) if surface.samples is None else surface.samples * np.exp(-energy) < FEW_SAMPLES,
+            np.zeros(len(a), bool)
+            if surface.samples is None
+            else surface.samples * np.exp(-energy) < FEW_SAMPLES,
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Every basin and barrier of a surface, and the order in which basins merge. Computed once for all thresholds."""
+"""Every basin and barrier of a surface, and the order in which basins merge: once for all thresholds."""
 
 from __future__ import annotations
 
@@ -108,7 +108,9 @@ def build(surface: Grid, context: Context) -> Hierarchy:
     loops = np.empty(len(links), np.int32)
     flood(links, death, across, across_shift, loops)
     percolation = _percolation(surface, links, loops)
-    return Hierarchy(surface, downhill, basins, cells, minima, links, death, across, across_shift, percolation, neighbours)
+    return Hierarchy(
+        surface, downhill, basins, cells, minima, links, death, across, across_shift, percolation, neighbours
+    )
 
 
 def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:

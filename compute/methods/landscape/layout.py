@@ -42,7 +42,9 @@ def lay_out(surface: Grid, positions: np.ndarray, edges: np.ndarray) -> Layout:
         from ...kernels.cpu.landscape.overlap import remove_overlaps
 
         reach = max(0.2, 1.5 * spacing)
-        remove_overlaps(xy, xy.copy(), edges.astype(np.int32), spacing, 0.22 * spacing, reach, 60 if count < 100 else 20)
+        remove_overlaps(
+            xy, xy.copy(), edges.astype(np.int32), spacing, 0.22 * spacing, reach, 60 if count < 100 else 20
+        )
         remove_overlaps(xy, xy.copy(), edges[:0].astype(np.int32), 0.85 * spacing, 0.22 * spacing, reach, 30)
     grown = float(np.ptp(xy, axis=0).max()) or 1.0
     xy = np.clip((xy - (xy.min(axis=0) + xy.max(axis=0)) / 2) / grown + 0.5, 0, 1)
@@ -60,7 +62,9 @@ def _principal_plane(centred: np.ndarray) -> np.ndarray:
     if alike[-1] < 2 or not 2 < len(centred) <= 200 or spread[1] <= 1e-12 * spread[0]:
         return axes[:, :2]
     # A symmetric crystal has no widest plane, and a view along an axis hides sites behind each other.
-    turns = np.linalg.qr(np.random.default_rng(0).normal(size=(min(400, 8000 // len(centred)), len(alike), len(alike))))[0]
+    turns = np.linalg.qr(
+        np.random.default_rng(0).normal(size=(min(400, 8000 // len(centred)), len(alike), len(alike)))
+    )[0]
     planes = np.repeat(axes[None], len(turns), axis=0)
     planes[:, :, alike] = axes[:, alike] @ turns
     first, second = np.triu_indices(len(centred), 1)

@@ -48,7 +48,7 @@ class Tracer:
         self.hierarchy = hierarchy
 
     @cached_property
-    def _tree(self) -> tuple[np.ndarray, np.ndarray]:
+    def tree(self) -> tuple[np.ndarray, np.ndarray]:
         from ...kernels.cpu.landscape.hierarchy import hang_tree
 
         upward, order = np.empty((2, len(self.hierarchy.minima)), np.int32)
@@ -56,9 +56,9 @@ class Tracer:
         return upward, order
 
     def crossing(self, graph: Graph, row: int) -> tuple[list[Step], int]:
-        """The way over a barrier from its a, in the home cell, to its b; and where the barrier comes on it."""
+        """The way over a barrier from its a, in the home cell, to its b; and where its top comes."""
         a, b = graph.survivors[[graph.barriers.a[row], graph.barriers.b[row]]].tolist()
-        near, far = self._to_minimum(int(graph.ends[row, 0]), a), self._to_minimum(int(graph.ends[row, 1]), b)
+        near, far = self.to_minimum(int(graph.ends[row, 0]), a), self.to_minimum(int(graph.ends[row, 1]), b)
         values = self.hierarchy.values
         top = len(near) - int(values[near[0][0]] >= values[far[0][0]])
         return near[::-1] + _moved(far, int(graph.shifts[row])), top
@@ -71,7 +71,7 @@ class Tracer:
             steps.append((point := lower, cell - cells.item(lower)))
         return steps
 
-    def _to_minimum(self, point: int, target: int) -> list[Step]:
+    def to_minimum(self, point: int, target: int) -> list[Step]:
         """From a point to the minimum of `target` in the home cell, through any basins merged into that."""
         basin, cell = self.hierarchy.basins.item(point), 0
         steps = self._descent(point, cell)
@@ -87,7 +87,7 @@ class Tracer:
     def _links_between(self, start: int, stop: int) -> list[int]:
         if start == stop:
             return []
-        (upward, order), links = self._tree, self.hierarchy.links
+        (upward, order), links = self.tree, self.hierarchy.links
         ends, ways = [start, stop], ([], [])
         while ends[0] != ends[1]:
             side = int(order.item(ends[1]) < order.item(ends[0]))
@@ -102,7 +102,7 @@ class Tracer:
 
     def pathway(self, graph: Graph, start: int, hops: list[Hop]) -> Pathway:
         surface, barriers = graph.surface, graph.barriers
-        steps, stops, minima = [(self.hierarchy.minima.item(graph.survivors[start]), 0)], [0], [start]
+        steps, stops, minima = [(graph.points.item(start), 0)], [0], [start]
         peaks = []
         for row, forward in hops:
             (way, top), cell = self.crossing(graph, row), steps[-1][1]
@@ -148,11 +148,16 @@ def lowest_hops(graph: Graph, start: int, stop: int, axis: int | None = None) ->
     """
     count, periodic = len(graph.minima), graph.surface.periodic
     if missing := [end for end in (start, stop) if not 0 <= end < count]:
-        raise InputError(f"There is no minimum {missing[0]}: at this persistence they run from 0 to {count - 1}.")
+        raise InputError(
+            f"There is no minimum {missing[0]}: at this persistence they run from 0 to {count - 1}."
+        )
     exits: dict[int, list[tuple[int, int, float, Hop]]] = defaultdict(list)
     barriers = graph.barriers
     for row, (a, b, shift, energy) in enumerate(
-        zip(*(column.tolist() for column in (barriers.a, barriers.b, graph.shifts, barriers.energy)), strict=True)
+        zip(
+            *(column.tolist() for column in (barriers.a, barriers.b, graph.shifts, barriers.energy)),
+            strict=True,
+        )
     ):
         exits[a].append((b, shift, energy, (row, True)))
         exits[b].append((a, -shift, energy, (row, False)))
@@ -164,7 +169,9 @@ def lowest_hops(graph: Graph, start: int, stop: int, axis: int | None = None) ->
     def crosses(shift: int) -> bool:
         return bool(shift and (axis is None or unpack_shifts(shift, periodic)[axis]))
 
-    return _two_passes(lambda extend: _search(exits, start, None, extend, crosses), float(graph.minima.energy[0]))
+    return _two_passes(
+        lambda extend: _search(exits, start, None, extend, crosses), float(graph.minima.energy[0])
+    )
 
 
 Extend = Callable[[float, float], float]  # the cost so far and a barrier's energy, to the cost beyond it

@@ -14,11 +14,13 @@ from ...model.grid import Grid, Host
 from .. import load_method
 from ..method import Context
 from ..result import Result
+from .export import document
 from .graph import Barriers, Graph, Minima
 from .hierarchy import build
 from .paths import Pathway, Tracer, lowest_hops
 from .settings import LandscapeSettings
 from .threshold import suggest
+from .wording import report
 
 _GRID_TEXTS = ("unit", "quantity", "format", "name")
 
@@ -88,25 +90,35 @@ class Landscape(Result):
         if is_same:
             return replace(self, settings=settings, chosen=chosen)
         # The ends of a path are ids, which now mean other minima.
-        return replace(self, settings=settings.replace(path=None), chosen=chosen, graph=Graph(hierarchy, threshold))
+        return replace(
+            self, settings=settings.replace(path=None), chosen=chosen, graph=Graph(hierarchy, threshold)
+        )
 
     def summary(self) -> dict[str, Any]:
-        from .export import document
-
         return document(self)
 
     def report(self) -> str:
         """The headline figures as text, for the terminal."""
-        from .wording import report
-
         return report(self)
 
     def to_arrays(self) -> dict[str, Any]:
         surface, host = self.surface, self.surface.host
-        described = ("values", "origin", "steps", "periodic", "names", "units", "points", "samples", *_GRID_TEXTS)
+        described = (
+            "values",
+            "origin",
+            "steps",
+            "periodic",
+            "names",
+            "units",
+            "points",
+            "samples",
+            *_GRID_TEXTS,
+        )
         arrays = {f"surface_{name}": getattr(surface, name) for name in described}
         arrays |= {f"surface_ticks_{axis}": ticks for axis, ticks in enumerate(surface.ticks or ())}
-        arrays |= {"host_positions": host.positions, "host_elements": host.elements.astype(str)} if host else {}
+        arrays |= (
+            {"host_positions": host.positions, "host_elements": host.elements.astype(str)} if host else {}
+        )
         for prefix, table in (("minima", self.minima), ("barriers", self.barriers)):
             arrays |= {f"{prefix}_{column.name}": getattr(table, column.name) for column in fields(table)}
         arrays |= {"minima_xy": self.xy, "percolation": np.array(self.percolation, float)}
@@ -119,21 +131,32 @@ class Landscape(Result):
         values[~np.isfinite(values)] = np.inf
         if not np.isfinite(values).any():
             raise ValueError("no value is finite")
-        ticks = tuple(arrays[name] for axis in range(values.ndim) if (name := f"surface_ticks_{axis}") in arrays)
+        ticks = tuple(
+            arrays[name] for axis in range(values.ndim) if (name := f"surface_ticks_{axis}") in arrays
+        )
         surface = Grid.of(
             values,
             origin=arrays["surface_origin"],
             spacing=arrays["surface_steps"],
             ticks=ticks or None,
-            host=Host(arrays["host_positions"], arrays["host_elements"]) if "host_positions" in arrays else None,
-            **{name: arrays.get(f"surface_{name}") for name in ("periodic", "names", "units", "points", "samples")},
+            host=Host(arrays["host_positions"], arrays["host_elements"])
+            if "host_positions" in arrays
+            else None,
+            **{
+                name: arrays.get(f"surface_{name}")
+                for name in ("periodic", "names", "units", "points", "samples")
+            },
             **{name: str(arrays[f"surface_{name}"]) for name in _GRID_TEXTS},
         )
         if ticks and tuple(map(len, ticks)) != surface.shape:
             raise ValueError("the axes do not fit the surface")
         hierarchy = replace(
-            build(replace(surface, steps=np.reshape(arrays["surface_steps"], surface.steps.shape)), Context()),
-            percolation=tuple(None if np.isnan(energy) else energy for energy in arrays["percolation"].tolist()),
+            build(
+                replace(surface, steps=np.reshape(arrays["surface_steps"], surface.steps.shape)), Context()
+            ),
+            percolation=tuple(
+                None if np.isnan(energy) else energy for energy in arrays["percolation"].tolist()
+            ),
         )
         given = common["settings"].persistence
         threshold = float(common["chosen"]["persistence"]) if given is None else given
@@ -149,5 +172,7 @@ class Landscape(Result):
             raise InputError("This landscape was made from data in memory. Save it as .npz to open it again.")
         result = load_method(cls.method).run(open_files(origin, settings.column), settings, "cpu")
         if len(result.minima) != len(document["minima"]):
-            return replace(result, warnings=(*result.warnings, f"{origin.name} has changed since this was saved."))
+            return replace(
+                result, warnings=(*result.warnings, f"{origin.name} has changed since this was saved.")
+            )
         return result

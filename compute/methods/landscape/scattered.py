@@ -26,7 +26,8 @@ class Edges(NamedTuple):
 def connect(grid: Grid, points: np.ndarray) -> Edges:
     """Mutual nearest neighbours, with as many as it takes to connect the samples.
 
-    A far outlier is nobody's near neighbour. So past a limit, what is still apart is joined by its shortest ways out.
+    A far outlier is nobody's near neighbour. So past a limit, what is still apart is joined by its
+    shortest ways out.
     """
     from scipy.spatial import KDTree
 
@@ -39,10 +40,14 @@ def connect(grid: Grid, points: np.ndarray) -> Edges:
     nearest = 6 * len(sides) + 4
     while True:
         nearest = min(nearest, count - 1)
-        require_memory(120 * count * nearest, f"Connecting {count:,} scattered samples", "Use fewer, or a grid.")
+        require_memory(
+            120 * count * nearest, f"Connecting {count:,} scattered samples", "Use fewer, or a grid."
+        )
         second = np.reshape(tree.query(inside, nearest + 1)[1], -1)
         first = np.repeat(np.arange(count), nearest + 1)
-        pairs, seen = np.unique(np.minimum(first, second) * count + np.maximum(first, second), return_counts=True)
+        pairs, seen = np.unique(
+            np.minimum(first, second) * count + np.maximum(first, second), return_counts=True
+        )
         pairs = pairs[seen == 2]
         part = _parts(pairs, count)
         if not part.any() or nearest >= min(MOST_NEIGHBOURS, count - 1):
@@ -72,14 +77,19 @@ def _parts(pairs: np.ndarray, count: int) -> np.ndarray:
 
 def descend(values: np.ndarray, edges: Edges) -> tuple[np.ndarray, np.ndarray]:
     """As `LandscapeKernels.descend`."""
-    first, second, shifts, lengths = (a[np.isfinite(values[edges.first] + values[edges.second])] for a in edges[:4])
+    first, second, shifts, lengths = (
+        a[np.isfinite(values[edges.first] + values[edges.second])] for a in edges[:4]
+    )
     forward = values[first] > values[second]
     upper, lower = np.where(forward, first, second), np.where(forward, second, first)
     order = np.lexsort((lower, (values[lower] - values[upper]) / lengths, upper))
     steepest = order[np.unique(upper[order], return_index=True)[1]]
     downhill = np.where(np.isfinite(values), np.arange(len(values)), WALL).astype(np.int32)
     steps = np.zeros(len(values), np.int32)
-    downhill[upper[steepest]], steps[upper[steepest]] = lower[steepest], np.where(forward, shifts, -shifts)[steepest]
+    downhill[upper[steepest]], steps[upper[steepest]] = (
+        lower[steepest],
+        np.where(forward, shifts, -shifts)[steepest],
+    )
     return downhill, steps
 
 

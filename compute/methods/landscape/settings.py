@@ -36,7 +36,9 @@ def _parse_hold(value: Any) -> tuple[tuple[int, float], ...]:
     if isinstance(value, str):
         value = [entry.split("=") for entry in value.split(",")]
     try:
-        held = tuple((int(axis), float(at)) for axis, at in (value.items() if isinstance(value, Mapping) else value))
+        held = tuple(
+            (int(axis), float(at)) for axis, at in (value.items() if isinstance(value, Mapping) else value)
+        )
     except ValueError:
         held = ()
     if not held or not all(axis >= 0 and math.isfinite(at) for axis, at in held):
@@ -48,8 +50,8 @@ def _parse_hold(value: Any) -> tuple[tuple[int, float], ...]:
 class LandscapeSettings(MethodSettings):
     persistence: float | None = setting(
         None,
-        "A minimum joins its neighbour if the climb out of it toward a deeper one is no more than this, in the "
-        "surface's energy unit. By default, the first clear gap above the noise.",
+        "A minimum joins its neighbour if the climb out of it toward a deeper one is no more than this, "
+        "in the surface's energy unit. By default, the first clear gap above the noise.",
         low=0,
         high=math.inf,
         metavar="P",
@@ -79,11 +81,15 @@ class LandscapeSettings(MethodSettings):
     )
     column: str | None = setting(
         None,
-        "The column or array that holds the energy. To name a table's coordinates too, list them first: x,y,energy.",
+        "The column or array that holds the energy. To name a table's coordinates too, list them "
+        "first: x,y,energy.",
         metavar="NAME",
     )
     axes: tuple[int, ...] | None = setting(
-        None, "Use these axes only, and hold the others at the global minimum.", parse=_parse_axes, metavar="0,1"
+        None,
+        "Use these axes only, and hold the others at the global minimum.",
+        parse=_parse_axes,
+        metavar="0,1",
     )
     hold: tuple[tuple[int, float], ...] | None = setting(
         None,
@@ -95,7 +101,8 @@ class LandscapeSettings(MethodSettings):
     )
     path: tuple[int, int] | None = setting(
         None,
-        "Report the lowest-barrier path between these two minima. The same one twice leads to its periodic image.",
+        "Report the lowest-barrier path between these two minima. The same one twice leads to its "
+        "periodic image.",
         low=0,
         kind="hidden",
         metavar="FROM,TO",
@@ -120,7 +127,7 @@ class LandscapeSettings(MethodSettings):
     )
     sigma: float | None = setting(
         None,
-        "The width of the Gaussian that smooths a density. By default one and a half voxels for a trajectory.",
+        "The width of the Gaussian that smooths a density. By default 1.5 voxels for a trajectory.",
         unit="Å",
         low=0,
         high=100,

@@ -22,11 +22,15 @@ def prepare(grid: Grid, settings: LandscapeSettings) -> tuple[Grid, dict[str, An
     chosen: dict[str, Any] = {}
     if settings.periodic is None:
         chosen["periodic"] = settings.replace(periodic=grid.periodic).periodic
-    if grid.samples is None and (settings.values == "density" or (settings.values == "auto" and grid.is_density)):
+    if grid.samples is None and (
+        settings.values == "density" or (settings.values == "auto" and grid.is_density)
+    ):
         sigma = settings.sigma
         if sigma is None:
             is_rough = grid.points is None and grid.ticks is None and holds_counts(grid)
-            chosen["sigma"] = sigma = float(f"{np.linalg.norm(grid.steps, axis=1).min():.2g}") if is_rough else 0.0
+            chosen["sigma"] = sigma = (
+                float(f"{np.linalg.norm(grid.steps, axis=1).min():.2g}") if is_rough else 0.0
+            )
         if settings.values == "auto":
             chosen["values"] = "density"
         grid = from_density(grid, sigma)
@@ -49,7 +53,9 @@ def section(grid: Grid, axes: Sequence[int], through: Sequence[int]) -> Grid:
     if np.count_nonzero(grid.steps[axes]) > np.count_nonzero(steps):  # the section is tilted: lay it flat
         steps, origin = np.linalg.cholesky(grid.steps[axes] @ grid.steps[axes].T), np.zeros(len(axes))
     elif np.count_nonzero(grid.steps) > grid.dimensions:
-        origin = (grid.origin + np.where(np.isin(range(grid.dimensions), axes), 0, through) @ grid.steps)[axes]
+        origin = (grid.origin + np.where(np.isin(range(grid.dimensions), axes), 0, through) @ grid.steps)[
+            axes
+        ]
 
     def kept(per_axis: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(per_axis[axis] for axis in axes) if per_axis else ()
@@ -97,19 +103,27 @@ def _one_period(grid: Grid) -> Grid:
         if not (grid.repeated[axis] if grid.repeated else ends_repeat(values, axis)):
             continue
         if not grid.repeated:
-            grid = grid.warn(f"{grid.name}: the last plane along {grid.names[axis]} repeats the first, and is left out.")
+            grid = grid.warn(
+                f"{grid.name}: the last plane along {grid.names[axis]} repeats the first, and is left out."
+            )
         planes = np.moveaxis(values, axis, 0)
         kept = planes[:-1].copy()
         kept[0] = np.fmin(planes[0], planes[-1])  # the ends of a relaxed scan differ a little
         values = np.moveaxis(kept, 0, axis)
         if ticks:
             ticks[axis] = ticks[axis][:-1]
-    return replace(grid, values=values, ticks=tuple(ticks) if ticks else None, repeated=(False,) * grid.dimensions)
+    return replace(
+        grid, values=values, ticks=tuple(ticks) if ticks else None, repeated=(False,) * grid.dimensions
+    )
 
 
-def _subset(grid: Grid, axes: Sequence[int] | None, hold: Mapping[int, float]) -> tuple[Grid, dict[int, float]]:
+def _subset(
+    grid: Grid, axes: Sequence[int] | None, hold: Mapping[int, float]
+) -> tuple[Grid, dict[int, float]]:
     if grid.points is not None:
-        raise InputError(f"{grid.name}: scattered samples have no planes to hold fixed. Drop --axes and --hold.")
+        raise InputError(
+            f"{grid.name}: scattered samples have no planes to hold fixed. Drop --axes and --hold."
+        )
     _check_axes(grid, "--axes", axes or ())
     _check_axes(grid, "--hold", list(hold))
     axes = [axis for axis in range(grid.dimensions) if axis not in hold] if axes is None else axes
@@ -120,7 +134,9 @@ def _subset(grid: Grid, axes: Sequence[int] | None, hold: Mapping[int, float]) -
         ticks, period = grid.coordinates(axis), float(np.linalg.norm(grid.lattice[axis]))
         away = np.abs((ticks - at + period / 2) % period - period / 2 if grid.periodic[axis] else ticks - at)
         if away.min() > np.abs(np.diff(ticks)).max(initial=0.0):
-            raise InputError(f"--hold {axis}={at:g}: {grid.names[axis]} runs from {ticks[0]:g} to {ticks[-1]:g}.")
+            raise InputError(
+                f"--hold {axis}={at:g}: {grid.names[axis]} runs from {ticks[0]:g} to {ticks[-1]:g}."
+            )
         through[axis] = int(np.argmin(away))
     held = {a: float(grid.coordinates(a)[through[a]]) for a in range(grid.dimensions) if a not in axes}
     return section(grid, axes, through), held
@@ -134,6 +150,8 @@ def with_walls(grid: Grid, ceiling: float | None) -> Grid:
         raise InputError(f"{grid.name}: no value is finite where the axes are held. Change --hold.")
     if ceiling is not None:
         if lowest > ceiling:
-            raise InputError(f"--max-energy {ceiling:g} leaves nothing: the lowest value of {grid.name} is {lowest:g}.")
+            raise InputError(
+                f"--max-energy {ceiling:g} leaves nothing: the lowest value of {grid.name} is {lowest:g}."
+            )
         values[values > ceiling] = np.inf
     return replace(grid, values=values)

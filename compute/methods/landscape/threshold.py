@@ -1,4 +1,4 @@
-"""The values to suggest: a persistence in the first clear gap above the noise, and a ceiling for hard walls."""
+"""The values to suggest: a persistence in the first clear gap above the noise, and a ceiling for walls."""
 
 from __future__ import annotations
 

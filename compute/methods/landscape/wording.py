@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import shlex
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...settings import specs
 from .graph import Graph
 from .paths import Pathway
 
@@ -48,7 +50,9 @@ class Wording:
     def shift(self, shift: np.ndarray) -> str:
         """As in "+a −2c"."""
         counted = [(cells, self.axis(axis)) for axis, cells in enumerate(shift.tolist()) if cells]
-        return " ".join(f"{'+−'[cells < 0]}{abs(cells) if abs(cells) > 1 else ''}{name}" for cells, name in counted)
+        return " ".join(
+            f"{'+−'[cells < 0]}{abs(cells) if abs(cells) > 1 else ''}{name}" for cells, name in counted
+        )
 
     def label(self, minimum: int) -> str:
         """As in the paper: the coordinates above the energy."""
@@ -58,11 +62,15 @@ class Wording:
     def minimum(self, minimum: int) -> str:
         minima, surface = self.graph.minima, self.surface
         numbers = self.place(minima.position[minimum]).split(", ")
-        place = [f"{n} = {x} {u}".strip() for n, x, u in zip(surface.names, numbers, surface.units, strict=True)]
+        place = [
+            f"{n} = {x} {u}".strip() for n, x, u in zip(surface.names, numbers, surface.units, strict=True)
+        ]
         persistence = minima.persistence[minimum]
         depth = f"Persistence {self.energy(persistence)}{self.unit}"
         head = f"Minimum {minimum}: {self.energy(minima.energy[minimum])}{self.unit}"
-        return "\n".join([head, ", ".join(place), depth if persistence < math.inf else "No way leads to a deeper one"])
+        return "\n".join(
+            [head, ", ".join(place), depth if persistence < math.inf else "No way leads to a deeper one"]
+        )
 
     def barrier(self, row: int) -> str:
         barriers = self.graph.barriers
@@ -71,11 +79,17 @@ class Wording:
             f"Barrier {self.energy(barriers.energy[row])}{self.unit} at {self.place(barriers.position[row])}",
             f"{a} → {b} climbs {self.energy(from_a)}, and {b} → {a} climbs {self.energy(from_b)}",
         ]
-        lines += [f"{a} → {b} crosses the cell: {self.shift(barriers.shift[row])}"] if barriers.shift[row].any() else []
+        lines += (
+            [f"{a} → {b} crosses the cell: {self.shift(barriers.shift[row])}"]
+            if barriers.shift[row].any()
+            else []
+        )
         return "\n".join(lines + ["It rests on very few samples"] * bool(barriers.weak[row]))
 
     def path(self, path: Pathway) -> str:
-        stops = " → ".join(map(str, path.minima if len(path.minima) <= 12 else [*path.minima[:6], "…", *path.minima[-5:]]))
+        stops = " → ".join(
+            map(str, path.minima if len(path.minima) <= 12 else [*path.minima[:6], "…", *path.minima[-5:]])
+        )
         cells = f" ({self.shift(path.shift)})" if path.shift.any() else ""
         weak = "; a barrier rests on very few samples" if self.graph.barriers.weak[path.rows].any() else ""
         return f"{stops}{cells} climbs {self.energy(path.barrier)}{self.unit}{weak}"
@@ -94,7 +108,8 @@ def counted(count: int, one: str, many: str) -> str:
 
 
 def headline(result: Landscape) -> str:
-    return f"{counted(len(result.minima), 'minimum', 'minima')}, {counted(len(result.barriers), 'barrier', 'barriers')}"
+    minima = counted(len(result.minima), "minimum", "minima")
+    return f"{minima}, {counted(len(result.barriers), 'barrier', 'barriers')}"
 
 
 def report(result: Landscape) -> str:
@@ -107,7 +122,9 @@ def report(result: Landscape) -> str:
     rows = [("id", surface.label(), "persistence", ", ".join(map(surface.label, range(surface.dimensions))))]
     for row in range(min(len(minima), LISTED)):
         persistence = words.energy(minima.persistence[row])
-        rows.append((str(row), words.energy(minima.energy[row]), persistence, words.place(minima.position[row])))
+        rows.append(
+            (str(row), words.energy(minima.energy[row]), persistence, words.place(minima.position[row]))
+        )
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
     lines += ["  " + "  ".join([*map(str.rjust, row, widths), row[3]]) for row in rows]
     lines += [f"  and {len(minima) - LISTED:,} more"] if len(minima) > LISTED else []
@@ -115,4 +132,10 @@ def report(result: Landscape) -> str:
         lines.append("Percolation: " + ", ".join(f"{axis} {energy}" for axis, energy in crossings))
     if result.settings.path is not None and (path := result.path(*result.settings.path)):
         lines.append(f"Path: {words.path(path)}")
+    declared = specs(type(result.settings))
+    flags = [(declared[name], value) for name, value in result.chosen.items()]
+    if flags:
+        lines.append(
+            "Chose " + shlex.join(w for spec, v in flags for w in (spec.flag, spec.text(spec.check(v))))
+        )
     return "\n".join(lines)

@@ -11,7 +11,9 @@ from . import density, rows
 SLAB_POINTS = 1 << 18  # a slab's table of links then stays in the cache
 
 
-def count_visits(positions: np.ndarray, to_fractions: np.ndarray, wraps: np.ndarray, counts: np.ndarray) -> None:
+def count_visits(
+    positions: np.ndarray, to_fractions: np.ndarray, wraps: np.ndarray, counts: np.ndarray
+) -> None:
     density.count_visits(positions, to_fractions, np.array(wraps, np.bool_), counts)
 
 
@@ -41,7 +43,9 @@ def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil:
         span, room = (count * slab // slabs, count * (slab + 1) // slabs), 1 << 12
         while True:
             table = np.full((room, 5), WALL, np.int32)
-            found = rows.search_rows(*span, values, basins, cells, stencil.shape, stencil.units, forward, table)
+            found = rows.search_rows(
+                *span, values, basins, cells, stencil.shape, stencil.units, forward, table
+            )
             if found >= 0:
                 return table[:found].copy()
             room *= 8 if room < 1 << 18 else 2

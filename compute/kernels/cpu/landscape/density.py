@@ -5,7 +5,9 @@ from numba import njit
 
 
 @njit(nogil=True, cache=True)
-def count_visits(positions: np.ndarray, to_fractions: np.ndarray, wraps: np.ndarray, counts: np.ndarray) -> None:
+def count_visits(
+    positions: np.ndarray, to_fractions: np.ndarray, wraps: np.ndarray, counts: np.ndarray
+) -> None:
     index = np.empty(3, np.int64)
     for frame in range(len(positions)):
         cell = to_fractions[frame]

@@ -11,7 +11,9 @@ from .rows import scramble
 
 
 @njit(nogil=True, cache=True)
-def flood(links: np.ndarray, death: np.ndarray, across: np.ndarray, across_shift: np.ndarray, loops: np.ndarray) -> None:
+def flood(
+    links: np.ndarray, death: np.ndarray, across: np.ndarray, across_shift: np.ndarray, loops: np.ndarray
+) -> None:
     """Raise the level through the sorted links. Where two lakes meet, the one with the higher bottom dies.
 
     Basins are numbered from the lowest up. For each that dies, fills in the link at which it does, the basin
@@ -47,7 +49,9 @@ def flood(links: np.ndarray, death: np.ndarray, across: np.ndarray, across_shift
 
 
 @njit(nogil=True, cache=True)
-def first_links(links: np.ndarray, owner: np.ndarray, cell: np.ndarray, table: np.ndarray, found: np.ndarray) -> int:
+def first_links(
+    links: np.ndarray, owner: np.ndarray, cell: np.ndarray, table: np.ndarray, found: np.ndarray
+) -> int:
     """Put in `found` the first link for every pair of owners and shift, and return their number.
 
     `table` is (2ⁿ, 3) and filled with -1. Returns -1 if `found`, which is shorter, is too small.
@@ -61,7 +65,9 @@ def first_links(links: np.ndarray, owner: np.ndarray, cell: np.ndarray, table: n
         if a > b or (a == b and shift < 0):
             a, b, shift = b, a, -shift
         slot = scramble(a, b, shift) & mask
-        while table[slot, 0] >= 0 and not (table[slot, 0] == a and table[slot, 1] == b and table[slot, 2] == shift):
+        while table[slot, 0] >= 0 and not (
+            table[slot, 0] == a and table[slot, 1] == b and table[slot, 2] == shift
+        ):
             slot = (slot + 1) & mask
         if table[slot, 0] < 0:
             if used == len(found):

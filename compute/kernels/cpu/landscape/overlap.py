@@ -8,7 +8,13 @@ from numba import njit
 
 @njit(nogil=True, cache=True)
 def remove_overlaps(
-    xy: np.ndarray, home: np.ndarray, edges: np.ndarray, gap: float, clearance: float, reach: float, rounds: int
+    xy: np.ndarray,
+    home: np.ndarray,
+    edges: np.ndarray,
+    gap: float,
+    clearance: float,
+    reach: float,
+    rounds: int,
 ) -> None:
     """Keep nodes `gap` apart and `clearance` from edges, while none strays beyond `reach` from its `home`."""
     for _ in range(rounds):
@@ -20,7 +26,7 @@ def remove_overlaps(
                 ex, ey = xy[b, 0] - xy[a, 0], xy[b, 1] - xy[a, 1]
                 side = ex * (y - xy[a, 1]) - ey * (x - xy[a, 0])
                 squared = ex * ex + ey * ey
-                if side * side >= clearance * clearance * squared or node == a or node == b:
+                if side * side >= clearance * clearance * squared or node in (a, b):
                     continue
                 if 0 < ex * (x - xy[a, 0]) + ey * (y - xy[a, 1]) < squared:
                     length = math.sqrt(squared)

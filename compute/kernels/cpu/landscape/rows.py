@@ -9,7 +9,9 @@ UNKNOWN = -2
 
 
 @njit(nogil=True, cache=True)
-def _neighbour_runs(row: int, shape: np.ndarray, units: np.ndarray, offsets: np.ndarray, runs: np.ndarray) -> int:
+def _neighbour_runs(
+    row: int, shape: np.ndarray, units: np.ndarray, offsets: np.ndarray, runs: np.ndarray
+) -> int:
     """Cut a row into runs of points whose neighbour is the same distance away in memory.
 
     Fills `runs` with (first point, count, distance, shift, offset) and returns how many there are.

@@ -1,0 +1,5 @@
+"""The controls, graph and plots of a landscape."""
+
+from .panel import LandscapePanel
+
+PANEL = LandscapePanel
