@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import pickle
 import threading
@@ -40,8 +41,11 @@ def map_on_cluster(
 ) -> Iterator[T]:
     """Yield `function(run, backend, task, *shared)` for each task, in order. See `Context.map`."""
     backend = "cpu" if context.backend.name == "cpu" else "auto"
-    job = pickle.dumps((function, _Run.of(run), backend, shared))
+    wanted = _Run.of(run)
     with _connected(context.scheduler) as client:
+        from cloudpickle import dumps  # Dask's own: it can send a function that the user wrote
+
+        job = dumps((function, wanted, backend, shared))
         _wait_for_workers(client, context.progress)
         _check_installations(client)
         with warnings.catch_warnings():
@@ -59,7 +63,7 @@ def map_on_cluster(
                     worker = min(threads, key=lambda w: (w in given, busy[w] / threads[w], given[w]))
                     given[worker] += 1
                     where = {"workers": [worker], "allow_other_workers": True, "pure": False}
-                    flying.append((worker, client.submit(_work, job_on_cluster, pickle.dumps(task), **where)))
+                    flying.append((worker, client.submit(_work, job_on_cluster, dumps(task), **where)))
                 result, noticed = _outcome(client, flying[0][1], context.progress)
                 flying.popleft()
                 for warning in noticed:
@@ -112,17 +116,16 @@ def _connected(scheduler: Any) -> Iterator[Any]:
 def _connect(scheduler: Any) -> Any:
     from distributed import Client
 
-    where: dict[str, Any] = {"address": scheduler}
     if isinstance(scheduler, str | os.PathLike):
         scheduler = os.path.expanduser(scheduler)
         if os.path.isfile(scheduler):
-            where = {"scheduler_file": scheduler}
+            scheduler = _address_in(scheduler)
         elif scheduler.endswith(".json"):
             raise InputError(f"There is no scheduler file {scheduler}. Has `dask scheduler` started?")
         elif not scheduler.rpartition(":")[2].isdigit() and "://" not in scheduler:
             raise InputError(f"--scheduler {scheduler!r} is neither HOST:PORT nor a scheduler file.")
     try:
-        return Client(**where, timeout=CONNECTING_SECONDS, set_as_default=False)
+        return Client(scheduler, timeout=CONNECTING_SECONDS, set_as_default=False)
     except (OSError, TimeoutError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler}. Check that it is running, and that this machine can "
@@ -130,6 +133,17 @@ def _connect(scheduler: Any) -> Any:
         ) from error
     except (ValueError, TypeError, KeyError, RuntimeError) as error:
         raise InputError(f"--scheduler {scheduler} cannot be used: {error}") from error
+
+
+def _address_in(path: str) -> str:
+    try:
+        with open(path, encoding="utf-8-sig") as file:
+            address = json.load(file)["address"]
+    except (ValueError, KeyError, TypeError):
+        address = None
+    if not isinstance(address, str):
+        raise InputError(f"{path} is not a scheduler file. `dask scheduler --scheduler-file` writes one.")
+    return address
 
 
 def _wait_for_workers(client: Any, progress: Progress) -> dict[str, int]:
@@ -160,11 +174,9 @@ def _check_installations(client: Any) -> None:
 
 
 def _outcome(client: Any, future: Any, progress: Progress) -> Any:
-    from distributed import wait
-
     while not future.done():
         try:
-            wait([future], timeout=POLL_SECONDS)
+            future.exception(timeout=POLL_SECONDS)
         except TimeoutError:
             _wait_for_workers(client, progress)
     return future.result()

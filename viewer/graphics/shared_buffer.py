@@ -81,9 +81,9 @@ class SharedBuffer:
             try:
                 self._write_on_device(data, data.fill)
             except BackendError as error:
-                if (on_cpu := getattr(data, "fill_on_cpu", None)) is None:
+                if data.fill_on_cpu is None:
                     raise
-                self._write_on_host(data, on_cpu)
+                self._write_on_host(data, data.fill_on_cpu)
                 self._link.route = Route.UPLOADED
                 self._link.notices[:] = self._link.notices or [f"{error} The CPU did the work instead."]
 

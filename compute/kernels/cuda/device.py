@@ -132,11 +132,14 @@ def driver_version() -> int | None:
 
 
 def describe_device() -> str:
-    """The card in use, in a line."""
+    """The card in use, and its CUDA."""
     runtime = cupy.cuda.runtime
     card = runtime.getDeviceProperties(runtime.getDevice())
     free, total = runtime.memGetInfo()
+    driver, library = (
+        f"{v // 1000}.{v % 1000 // 10}" for v in (runtime.driverGetVersion(), runtime.runtimeGetVersion())
+    )
     return (
         f"{card['name'].decode()}, compute capability {card['major']}.{card['minor']}, "
-        f"{free / 1e9:.1f} of {total / 1e9:.1f} GB free"
+        f"{free / 1e9:.1f} of {total / 1e9:.1f} GB free\nCUDA {library}, on a driver for {driver}"
     )

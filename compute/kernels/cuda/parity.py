@@ -14,6 +14,7 @@ from ..protocols.trails import UNLIMITED, Smoothing, TrailKernels, vertex_offset
 from .libraries import DeviceFault
 
 CELL = np.array([[9.0, 0.0, 0.0], [2.0, 8.5, 0.0], [-1.5, 2.5, 9.5]])
+RADIUS = 2.5  # of the coordination shell
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,13 @@ def require_parity(backend: Backend) -> None:
             )
 
 
-def hopping_atoms(frames: int, atoms: int) -> np.ndarray:
-    """(frames, atoms, 3) positions that rattle, now and then hop, and are wrapped into `CELL`."""
+def hopping_atoms(frames: int, atoms: int, wrapped: bool = True) -> np.ndarray:
+    """(frames, atoms, 3) positions that start in `CELL`, rattle, and now and then hop."""
     random = np.random.default_rng(0)
     shape = (frames, atoms, 3)
     hops = random.normal(0, 0.12, shape) * (random.random((frames, atoms, 1)) < 0.03)
     fractions = random.random((atoms, 3)) + hops.cumsum(axis=0) + random.normal(0, 0.02, shape)
-    return (fractions % 1 @ CELL).astype(np.float32)
+    return ((fractions - np.floor(fractions if wrapped else fractions[0])) @ CELL).astype(np.float32)
 
 
 def run_stages(backend: Backend, wrapped: np.ndarray) -> Iterator[Stage]:
@@ -66,7 +67,7 @@ def run_stages(backend: Backend, wrapped: np.ndarray) -> Iterator[Stage]:
     periodic.unwrap(positions, *arguments)
     yield stage("unwrapping", positions)
 
-    states = kernels.coordination(positions, cells, everyone, everyone, 2.5)
+    states = kernels.coordination(positions, cells, everyone, everyone, RADIUS)
     yield stage("coordination numbers", states)
 
     level = kernels.first_level(cutoffs, UNLIMITED, True)
