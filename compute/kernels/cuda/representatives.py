@@ -52,7 +52,9 @@ class SwappingNetwork:
         offsets, *others = self._slots
         arrays = (offsets, offsets.shape[1], *others, *self._pairs)
         for begin, end in pairwise(self._bounds):
-            MODULE.each("exchange", (end - begin) * WARP, *arrays, begin, end, least, number, *self._heaps, falls)
+            MODULE.each(
+                "exchange", (end - begin) * WARP, *arrays, begin, end, least, number, *self._heaps, falls
+            )
         return float(falls.sum())
 
 

@@ -24,7 +24,12 @@ def _compute(run: Trajectory, settings: RepresentativeSettings, context: Context
 
 
 METHOD = Method(
-    "representatives", RepresentativeSettings, Representatives, _compute, {".csv": write_table}, clustered=False
+    "representatives",
+    RepresentativeSettings,
+    Representatives,
+    _compute,
+    {".csv": write_table},
+    clustered=False,
 )
 
 

@@ -22,7 +22,12 @@ class Diagram:
     """Sites with between `least` and `most` points each. Between calls, each is the mean of its points."""
 
     def __init__(
-        self, order: np.ndarray, sizes: np.ndarray, sites: np.ndarray, bounds: tuple[int, int], backend: Backend
+        self,
+        order: np.ndarray,
+        sizes: np.ndarray,
+        sites: np.ndarray,
+        bounds: tuple[int, int],
+        backend: Backend,
     ) -> None:
         """`order` lists the points site by site, and `sites` are rough first positions."""
         self.backend, self.kernels = backend, backend.load(RepresentativeKernels)
@@ -91,7 +96,9 @@ class Diagram:
         near = tree.nearest(folded, min(NEIGHBOURS + 1, count))
         searches = [(everyone, near)]
         last = np.sqrt(near.squared[:, 0], dtype=np.float64)
-        if len(wide := np.flatnonzero(4 * self.radii**2 > lattice.safe)):  # these may touch a site on two sides
+        if len(
+            wide := np.flatnonzero(4 * self.radii**2 > lattice.safe)
+        ):  # these may touch a site on two sides
             images = tree.nearest(folded[wide], NEIGHBOURS + 1, every_image=True)
             searches.append((wide, images))
         if count > NEIGHBOURS and len(wide := np.flatnonzero(self.radii > reach * last)):
@@ -117,7 +124,9 @@ class Diagram:
         room = np.minimum(self.most, 3 * np.maximum(sizes, len(order) // len(sizes)) // 2 + 8)
         self._starts = np.concatenate([[0], np.cumsum(room, dtype=np.int64)])
         members = np.full(self._starts[-1], FREE, np.int32)
-        filled = np.repeat(np.tile([True, False], len(sizes)), np.stack([sizes, room - sizes], axis=1).ravel())
+        filled = np.repeat(
+            np.tile([True, False], len(sizes)), np.stack([sizes, room - sizes], axis=1).ravel()
+        )
         members[filled] = order
         put, zeros, count = self.backend.asarray, self.backend.zeros, len(sizes)
         self.slots = Slots(

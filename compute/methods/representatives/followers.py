@@ -116,7 +116,8 @@ class VoronoiSites(Follower):
         diagram = self._diagram
         diagram.sites = self._carried(diagram.sites, frame.cell)
         diagram.place(frame.on_backend, frame.lattice)
-        settled = diagram.settle(self._tolerance, self._check)
+        # Later frames inherit the first one's polish, so it gets more.
+        settled = diagram.settle(self._tolerance / (1 if row else 4), self._check)
         for _ in range(ROUNDS if self._settings.relax else 0):
             if not relax(diagram):
                 break

@@ -26,6 +26,10 @@ WORKING_BYTES = 110  # for each particle
 PARTIAL_EVERY = 0.4  # seconds
 
 
+class _BadFrame(Exception):
+    """A frame that cannot be used, as when a simulation blows up. It ends the pathlines."""
+
+
 def compute(run: Trajectory, settings: RepresentativeSettings, context: Context) -> Representatives:
     job = _Job(run, settings, context)
     offered = -math.inf
@@ -38,7 +42,11 @@ def compute(run: Trajectory, settings: RepresentativeSettings, context: Context)
     except (Cancelled, KeyboardInterrupt):
         if not job.done:
             raise
-        return job.result(stopped=True)
+        return job.result("The run was stopped.")
+    except _BadFrame as error:
+        if not job.done:
+            raise InputError(str(error)) from None
+        return job.result(str(error))
     return job.result()
 
 
@@ -85,14 +93,16 @@ class _Job:
         self.times = np.full(frames, np.nan)
 
     def snapshots(self) -> Iterator[Snapshot]:
-        lattice, vectors = Lattice(None), None
+        lattice, vectors = Lattice(None), np.zeros(0)
         for block in stream(self.run, self.atoms, properties=self.properties.changing):
             for row, number in enumerate(block.frames):
                 text = f"Representatives: frame {self.done + 1:,} of {len(self.run):,}"
                 self.context.progress.update(self.done / len(self.run), text)
                 points, cell = self._points(block, row), block.cell(row) if block.is_periodic else None
-                if cell is not None and (vectors is None or (vectors != cell.vectors).any()):
-                    lattice, vectors = Lattice(cell), cell.vectors
+                if cell is not None and not cell.vectors.any():
+                    cell = None
+                if not np.array_equal(vectors, now := np.zeros(0) if cell is None else cell.vectors):
+                    lattice, vectors = Lattice(cell), now
                 if cell is not None:
                     self.cells[self.done], self.periodic = [*cell.vectors, cell.origin], cell.periodic
                 if (moment := self.run.source.time(number)) is not None:
@@ -105,7 +115,7 @@ class _Job:
         points = block.positions[row]
         if not (points.min() > -1e15 and points.max() < 1e15):  # their squares must fit a float32
             atom = self.atoms[np.flatnonzero(~(np.abs(points) < 1e15).all(axis=1))[0]]
-            raise InputError(
+            raise _BadFrame(
                 f"{self.run.provenance.name}, frame {block.frames[row]}: {self.run.atoms.describe(atom)} has no "
                 "finite position. Leave it out with --select, or leave out the frame with --frames."
             )
@@ -116,12 +126,14 @@ class _Job:
             follower.advance(self.done, frame)
         self.done += 1
 
-    def result(self, stopped: bool = False) -> Representatives:
+    def result(self, why_stopped: str = "") -> Representatives:
         done, total, warnings = self.done, len(self.run), []
-        if stopped and done < total:
-            warnings.append(f"Stopped early: the result holds the first {done:,} of {total:,} frames.")
+        if why_stopped and done < total:
+            warnings.append(f"{why_stopped} The result holds the first {done:,} of {total:,} frames.")
         if self.own.unsettled:
-            warnings.append(f"Particles were still changing sites in {self.own.unsettled} frames. Raise --tolerance.")
+            warnings.append(
+                f"Particles were still changing sites in {self.own.unsettled} frames. Raise --tolerance."
+            )
         times = self.times[:done]
         return Representatives(
             **vars(self.own.pathlines(done)),
@@ -136,5 +148,6 @@ class _Job:
             times=times if np.isfinite(times).all() else None,
             cells=None if self.periodic is None else self.cells[:done],
             periodic=self.periodic,
+            backend=self.context.backend,
             baselines={name: follower.pathlines(done) for name, follower in self.baselines.items()},
         )

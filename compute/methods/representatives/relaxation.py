@@ -34,7 +34,9 @@ def relax(diagram: Diagram) -> bool:
     if not len(bad):
         return False
     backend, count = diagram.backend, len(diagram.sites)
-    arrays = offsets, members, starts, sizes, centres = [backend.to_host(array) for array in diagram.slots[:5]]
+    arrays = offsets, members, starts, sizes, centres = [
+        backend.to_host(array) for array in diagram.slots[:5]
+    ]
     tree = Tree(diagram.sites, diagram.lattice)
 
     def around(sites: np.ndarray, offset: np.ndarray, wanted: int) -> tuple[np.ndarray, np.ndarray]:
@@ -46,13 +48,15 @@ def relax(diagram: Diagram) -> bool:
         gaps = tree.fold(diagram.sites)[index] - diagram.lattice.shifts[image] - (places - offset)[:, None]
         return index.astype(np.int64), gaps
 
-    both = zip(around(bad, np.zeros_like(farthest), CANDIDATES), around(bad, farthest, CANDIDATES), strict=True)
+    both = zip(
+        around(bad, np.zeros_like(farthest), CANDIDATES), around(bad, farthest, CANDIDATES), strict=True
+    )
     others, gaps = (np.concatenate(halves, axis=1) for halves in both)
     release(offsets, members, starts, sizes, centres, bad, others, gaps)
     moved, wanted = bool(centres.any()), CANDIDATES
     while len(needy := np.flatnonzero(sizes < diagram.least)):  # the points given away are spare somewhere
         others, gaps = around(needy, centres[needy], wanted)
-        refill(offsets, members, starts, sizes, centres, needy, others, gaps, diagram.least)
+        refill(offsets, members, starts, sizes, centres, needy, others, -gaps, diagram.least)
         wanted *= 4
     for kept, changed in zip(diagram.slots, arrays, strict=False):
         kept[...] = backend.asarray(changed)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import write_csv
+from ...kernels.backend import CPU, Backend
 from ...model import Cell
 from ..result import Result
 
@@ -64,9 +65,10 @@ class Representatives(Result, Pathlines):
     cells: np.ndarray | None = None  # (F,4,3): three row vectors, then the origin
     periodic: np.ndarray | None = None  # (3,) bool
     baselines: Mapping[str, Pathlines] = field(default_factory=dict)  # "random" and "kmeans", if asked for
+    backend: Backend = field(default=CPU, repr=False)  # where it was computed, and is best drawn from
 
     def cell(self, row: int) -> Cell | None:
-        if self.cells is None or self.periodic is None:
+        if self.cells is None or self.periodic is None or not self.cells[row].any():
             return None
         return Cell(self.cells[row, :3], self.cells[row, 3], self.periodic)
 
@@ -82,11 +84,17 @@ class Representatives(Result, Pathlines):
             "mean_size": len(self.atoms) / count,
             "capacity": self.capacity.tolist(),
             "size_range": [int(self.sizes.min()), int(self.sizes.max())],
-            **{name: float(paths.quality.mean()) for name, paths in scored.items() if paths.quality is not None},
+            **{
+                name: float(paths.quality.mean())
+                for name, paths in scored.items()
+                if paths.quality is not None
+            },
         }
 
     def to_arrays(self) -> dict[str, Any]:
-        arrays = {name: value for name, value in super().to_arrays().items() if name not in ("means", "baselines")}
+        arrays = {
+            name: value for name, value in super().to_arrays().items() if name not in ("means", "baselines")
+        }
         for prefix, paths in [("", self), *((f"{name}_", paths) for name, paths in self.baselines.items())]:
             arrays |= _flatten(paths, prefix)
         return arrays
@@ -102,7 +110,11 @@ def write_table(result: Representatives, path: Path) -> None:
 
     def rows(row: int) -> Any:
         count = result.sites.shape[1]
-        columns = [*result.sites[row].T, result.sizes[row], *(values[row] for values in result.means.values())]
+        columns = [
+            *result.sites[row].T,
+            result.sizes[row],
+            *(values[row] for values in result.means.values()),
+        ]
         return zip([result.frames[row]] * count, range(count), *columns, strict=True)
 
     header = ["frame", "site", "x", "y", "z", "size", *(_MEAN + name for name in result.means)]

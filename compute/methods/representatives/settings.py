@@ -32,7 +32,8 @@ class RepresentativeSettings(MethodSettings):
         False, "Free representatives that are stranded in the empty space between clusters. It takes longer."
     )
     score: bool = setting(
-        False, "Measure in each frame how well the particles are covered, beside random sampling, from 0 to 1."
+        False,
+        "Measure in each frame how well the particles are covered, beside random sampling, from 0 to 1.",
     )
     compare: bool = setting(
         False, "Also follow as many random particles and k-means centres, and score all three.", advanced=True

@@ -59,7 +59,9 @@ class GroupNetwork:
 
             def run(first: int, last: int, bounds: np.ndarray = bounds) -> None:
                 part = slice(bounds[first], bounds[last])
-                exchange(*self._slots, self._sites[part], self._gaps[part], least, self._room, number, falls[part])
+                exchange(
+                    *self._slots, self._sites[part], self._gaps[part], least, self._room, number, falls[part]
+                )
 
             in_ranges(run, len(bounds) - 1)
         return float(falls.sum())

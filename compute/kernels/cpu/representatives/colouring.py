@@ -1,10 +1,11 @@
 """The swapping network of the CUDA back end, built on the host (Frey et al., section 4.2)."""
 
 import numpy as np
-from numba import njit
+
+from .compiling import kernel
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def assign_passes(pairs: np.ndarray, sites: int) -> np.ndarray:
     """Give each pair the first pass in which both of its sites are idle."""
     passes = np.full(len(pairs), -1, np.int64)

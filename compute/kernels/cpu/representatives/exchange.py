@@ -5,18 +5,23 @@ are not vectorised.
 """
 
 import numpy as np
-from numba import njit
 
 from ...protocols.representatives import FREE, NOISE
+from .compiling import helper, kernel, larger, vector_helper
 from .heap import heapify, pop
 
-# No NaN reaches these loops, and sums may be taken in any order.
-VECTOR = {"nnan", "nsz", "reassoc", "contract"}
 
-
-@njit(nogil=True, cache=True, fastmath=VECTOR)
+@vector_helper
 def _gains(
-    offsets: np.ndarray, first: int, count: int, x: float, y: float, z: float, level: float, out: np.ndarray, base: int
+    offsets: np.ndarray,
+    first: int,
+    count: int,
+    x: float,
+    y: float,
+    z: float,
+    level: float,
+    out: np.ndarray,
+    base: int,
 ) -> float:
     """By how much the squared distance of each point would fall at the other site. Returns the largest."""
     best = np.float32(-3e38)
@@ -24,14 +29,14 @@ def _gains(
         slot = np.uint64(first) + i
         gain = offsets[0, slot] * x + offsets[1, slot] * y + offsets[2, slot] * z - level
         out[np.uint64(base) + i] = gain
-        best = gain if gain > best else best
+        best = larger(best, gain)
     return best
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _shortlist(keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float) -> int:
     """Make a heap of the gains above `floor`, with their slots as its items."""
-    kept = 0
+    kept = np.int64(0)
     for i in range(count):
         gain = keys[np.uint64(base + i)]
         keys[np.uint64(base + kept)] = gain
@@ -41,7 +46,7 @@ def _shortlist(keys: np.ndarray, items: np.ndarray, base: int, first: int, count
     return kept
 
 
-@njit(nogil=True, cache=True)
+@helper
 def close_holes(offsets: np.ndarray, members: np.ndarray, first: int, count: int) -> None:
     """Move points from the end of a site's slots into its free ones."""
     last = first + count - 1
@@ -56,7 +61,7 @@ def close_holes(offsets: np.ndarray, members: np.ndarray, first: int, count: int
                 offsets[k, slot] = offsets[k, last]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def exchange(
     offsets: np.ndarray,
     members: np.ndarray,

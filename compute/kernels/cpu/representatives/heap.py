@@ -2,10 +2,11 @@
 the order of insertion."""
 
 import numpy as np
-from numba import njit
+
+from .compiling import helper
 
 
-@njit(nogil=True, cache=True)
+@helper
 def sink(keys: np.ndarray, items: np.ndarray, base: int, count: int, at: int, key: float, item: int) -> None:
     """Put (key, item) at node `at` of the heap that starts at `base`, and move it down to its place."""
     while 2 * at + 1 < count:
@@ -24,13 +25,13 @@ def sink(keys: np.ndarray, items: np.ndarray, base: int, count: int, at: int, ke
     items[np.uint64(base + at)] = item
 
 
-@njit(nogil=True, cache=True)
+@helper
 def heapify(keys: np.ndarray, items: np.ndarray, base: int, count: int) -> None:
     for at in range(count // 2 - 1, -1, -1):
         sink(keys, items, base, count, at, keys[base + at], items[base + at])
 
 
-@njit(nogil=True, cache=True)
+@helper
 def pop(keys: np.ndarray, items: np.ndarray, base: int, count: int) -> int:
     """Remove and return the top item of a heap of `count` items."""
     top = items[base]

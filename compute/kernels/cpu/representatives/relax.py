@@ -4,14 +4,14 @@ They run on the host for every back end, as in the paper: few sites take part, a
 """
 
 import numpy as np
-from numba import njit
 
 from ...protocols.representatives import FREE
+from .compiling import helper, kernel
 from .exchange import close_holes
 from .heap import heapify, pop
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _squared(offsets: np.ndarray, slot: int, gap: np.ndarray, centres: np.ndarray, site: int) -> float:
     total = 0.0
     for k in range(3):
@@ -19,7 +19,7 @@ def _squared(offsets: np.ndarray, slot: int, gap: np.ndarray, centres: np.ndarra
     return total
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _hand_over(
     offsets: np.ndarray,
     members: np.ndarray,
@@ -42,7 +42,7 @@ def _hand_over(
         centres[taker, k] += (offsets[k, free] - centres[taker, k]) / sizes[taker]
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def release(
     offsets: np.ndarray,
     members: np.ndarray,
@@ -78,7 +78,7 @@ def release(
             close_holes(offsets, members, starts[site], count)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def refill(
     offsets: np.ndarray,
     members: np.ndarray,
@@ -90,7 +90,10 @@ def refill(
     gaps: np.ndarray,
     least: int,
 ) -> None:
-    """Each needy site takes the closest points that its `others`, in their order, can spare."""
+    """Each needy site takes the closest points that its `others`, in their order, can spare.
+
+    Here the `gaps` lead from the others to the needy site: always from the giver to the taker.
+    """
     for row in range(len(needy)):
         site = needy[row]
         for column in range(others.shape[1]):
@@ -101,7 +104,10 @@ def refill(
                 continue
             keys, items = np.empty(count, np.float32), np.empty(count, np.int64)
             for i in range(count):
-                keys[i], items[i] = -_squared(offsets, starts[other] + i, gap, centres, site), starts[other] + i
+                keys[i], items[i] = (
+                    -_squared(offsets, starts[other] + i, gap, centres, site),
+                    starts[other] + i,
+                )
             heapify(keys, items, np.int64(0), count)
             for left in range(count, count - spare, -1):
                 slot = pop(keys, items, np.int64(0), left)

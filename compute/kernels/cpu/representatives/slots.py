@@ -1,14 +1,12 @@
 """Loops over each site's own points. Each takes the sites from `first` up to `last`."""
 
 import numpy as np
-from numba import njit
 
 from ...protocols.representatives import NOISE
-from ..periodic import nearest_image
-from .exchange import VECTOR
+from .compiling import helper, kernel, larger, shortest, vector_helper
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def gather(
     offsets: np.ndarray,
     members: np.ndarray,
@@ -28,7 +26,7 @@ def gather(
             offsets[2, slot] = points[point, 2] - z
 
 
-@njit(nogil=True, cache=True, fastmath=VECTOR)
+@vector_helper
 def _total(offsets: np.ndarray, axis: int, begin: int, end: int) -> float:
     total = 0.0
     for slot in range(begin, end):
@@ -36,25 +34,25 @@ def _total(offsets: np.ndarray, axis: int, begin: int, end: int) -> float:
     return total
 
 
-@njit(nogil=True, cache=True, fastmath=VECTOR)
+@vector_helper
 def _move(offsets: np.ndarray, axis: int, begin: int, end: int, by: float) -> None:
     for slot in range(begin, end):
         offsets[axis, slot] -= by
 
 
-@njit(nogil=True, cache=True, fastmath=VECTOR)
+@vector_helper
 def _spread(offsets: np.ndarray, begin: int, end: int) -> tuple[float, float]:
     """The largest squared offset, and the sum of them all."""
     largest = total = np.float32(0)
     for slot in range(begin, end):
         x, y, z = offsets[0, slot], offsets[1, slot], offsets[2, slot]
         squared = x * x + y * y + z * z
-        largest = squared if squared > largest else largest
+        largest = larger(largest, squared)
         total += squared
     return largest, total
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _reimage(offsets: np.ndarray, begin: int, end: int, lattice: np.ndarray, safe: float) -> bool:
     """Take the nearest image of every offset. Returns whether any changed."""
     changed = False
@@ -62,14 +60,14 @@ def _reimage(offsets: np.ndarray, begin: int, end: int, lattice: np.ndarray, saf
         x, y, z = np.float64(offsets[0, slot]), np.float64(offsets[1, slot]), np.float64(offsets[2, slot])
         before = x * x + y * y + z * z
         if before > safe:
-            x, y, z = nearest_image(x, y, z, lattice)
+            x, y, z = shortest(x, y, z, lattice)
             if x * x + y * y + z * z < before * (1 - NOISE):
                 offsets[0, slot], offsets[1, slot], offsets[2, slot] = x, y, z
                 changed = True
     return changed
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def recentre(
     offsets: np.ndarray,
     starts: np.ndarray,
@@ -97,9 +95,14 @@ def recentre(
         out[site, 3], out[site, 4] = np.sqrt(largest), total
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def outliers(
-    offsets: np.ndarray, starts: np.ndarray, sizes: np.ndarray, sites: np.ndarray, limits: np.ndarray, out: np.ndarray
+    offsets: np.ndarray,
+    starts: np.ndarray,
+    sizes: np.ndarray,
+    sites: np.ndarray,
+    limits: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     """List the slots of `sites` that lie beyond their limit, and return how many there are."""
     count = 0

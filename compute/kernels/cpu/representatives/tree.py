@@ -4,13 +4,12 @@ SciPy's tree knows only rectangular periodic cells and cannot remove points, and
 """
 
 import numpy as np
-from numba import njit
 
-from ..periodic import nearest_image
+from .compiling import helper, kernel, shortest
 from .heap import heapify, sink
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray, boxes: np.ndarray) -> None:
     """For each (start, middle, stop) in `cuts`, store the box around those points, then reorder them so that
     the ones before `middle` lie lower along the box's longest side."""
@@ -49,7 +48,7 @@ def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray, boxes: np.nda
                 low = left
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def search(
     points: np.ndarray,
     order: np.ndarray,
@@ -114,7 +113,15 @@ def search(
                             continue
                         heapify(keys, items, np.int64(0), wanted)
                     else:
-                        sink(keys, items, np.int64(0), wanted, np.int64(0), np.float32(distance), i * images + s)
+                        sink(
+                            keys,
+                            items,
+                            np.int64(0),
+                            wanted,
+                            np.int64(0),
+                            np.float32(distance),
+                            i * images + s,
+                        )
                     worst = np.float64(keys[0])
         for j in range(held):
             found[q, j], image[q, j], squared[q, j] = order[items[j] // images], items[j] % images, keys[j]
@@ -125,14 +132,14 @@ def search(
                 _drop_used(points, order, alive, uses, items[j] // images)
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _is_nearest(x: float, y: float, z: float, shift: np.ndarray, lattice: np.ndarray, safe: float) -> bool:
     """Whether the nearest image of (x, y, z) is the one at minus `shift`. Of two as near, only one is."""
-    u, v, w = nearest_image(x, y, z, lattice)
+    u, v, w = shortest(x, y, z, lattice)
     return (x - shift[0] - u) ** 2 + (y - shift[1] - v) ** 2 + (z - shift[2] - w) ** 2 < safe
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _drop_used(points: np.ndarray, order: np.ndarray, alive: np.ndarray, uses: np.ndarray, at: int) -> None:
     """Clear the used-up points out of the leaf that holds position `at`."""
     leaves = len(alive) // 2

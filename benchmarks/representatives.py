@@ -1,0 +1,87 @@
+"""Representatives against scikit-learn's k-means, and against the figures of Frey et al. (2011)."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from harness import Row, isolated, main, seconds
+
+from kinetrace.compute import open_trajectory, representatives
+from kinetrace.compute.methods.representatives.quality import Judge
+from kinetrace.compute.model import ArraySource
+from kinetrace.compute.progress import Progress
+
+ABC_POINTS, ABC_SITES, ABC_FRAMES = 2_097_152, 16_384, 16
+LOOSENESS = (0, 0.1, 0.2, 0.3, 0.5, 5)
+SWEEP_FRAMES = "16:48"  # from the impact until the drops are drawn out and much has evaporated
+
+
+def warm_up() -> None:
+    """Compile, or load, the kernels."""
+    representatives("sample:abc,points=2000,frames=2", score=True, relax=True, backend="cpu")
+
+
+def uniform() -> Iterator[Row]:
+    from sklearn.cluster import KMeans
+
+    points = np.random.default_rng(0).random((262_144, 3), np.float32)
+    found, peer, judge = [], KMeans(2048, n_init=1, random_state=0), Judge(points, None)  # pyright: ignore
+    ours = seconds(lambda: found.append(representatives(points, count=2048, backend="cpu")))
+    case = "262,144 uniform points, 2,048 sites"
+    yield Row(case, ours, "s", "scikit-learn KMeans", seconds(lambda: peer.fit(points)), at_least=30)
+    yield Row(f"{case}: quality", judge.quality(found[0].sites[0]), "", at_least=0.86)
+    yield Row(f"{case}: quality of scikit-learn KMeans", judge.quality(peer.cluster_centers_), "")
+
+
+def follow_flow(points: int, sites: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds that each frame took, integrating the flow included, and the last frame's sites."""
+    warm_up()
+    starts: dict[float, float] = {}
+    progress = Progress(lambda fraction, _: starts.setdefault(fraction, time.perf_counter()) and None)
+    run = open_trajectory(f"sample:abc,points={points},frames={frames}")
+    result = representatives(run, count=sites, backend="cpu", progress=progress)
+    return np.diff([*starts.values(), time.perf_counter()]), result.sites[-1]
+
+
+def abc() -> Iterator[Row]:
+    (times, sites), peak = isolated(follow_flow, ABC_POINTS, ABC_SITES, ABC_FRAMES)
+    last = open_trajectory(f"sample:abc,points={ABC_POINTS},frames={ABC_FRAMES}").frame(ABC_FRAMES - 1)
+    case = f"ABC flow, {ABC_POINTS:,} points, {ABC_SITES:,} sites"
+    quality = Judge(last.positions, last.cell).quality(sites)
+    yield Row(f"{case}: quality in frame {ABC_FRAMES - 1} (paper: 0.859)", quality, "", at_least=0.859)
+    yield Row(f"{case}: first frame", times[0])
+    # The frames just after the first are quicker, as they still profit from its polish.
+    yield Row(f"{case}: each further frame (paper: 10 s on a GTX 480)", times[6:].mean(), at_most=1)
+    yield Row(f"{case}: peak memory", peak, "MB", at_most=1000)
+
+
+def longer() -> Iterator[Row]:
+    for frames in (40, 400):
+        (times, _), peak = isolated(follow_flow, 65_536, 512, frames)
+        yield Row(f"ABC flow, 65,536 points, {frames} frames", times.sum())
+        yield Row(f"ABC flow, 65,536 points, {frames} frames: peak memory", peak, "MB")
+
+
+def looseness() -> Iterator[Row]:
+    block = open_trajectory("sample:droplets", frames=SWEEP_FRAMES).read()
+    run, rows = open_trajectory(ArraySource(block.positions, block.cell(0))), range(0, len(block), 2)
+    judges = {row: Judge(block.positions[row], block.cell(row)) for row in rows}
+    for loose in LOOSENESS:
+        for relax in (False, True):
+            sites = representatives(run, looseness=loose, relax=relax, backend="cpu").sites
+            quality = np.mean([judge.quality(sites[row]) for row, judge in judges.items()])
+            yield Row(
+                f"Droplets, looseness {loose:g}{', relaxed' * relax}: quality", 1000 * float(quality), "‰"
+            )
+
+
+def run() -> Iterator[Row]:
+    warm_up()
+    for part in (uniform, abc, longer, looseness):
+        yield from part()
+
+
+if __name__ == "__main__":
+    main(run)

@@ -1,0 +1,93 @@
+"""The layer itself: which shapes to show, and what a click on them does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .....compute.errors import InputError
+from .....compute.methods.representatives import METHOD, Representatives, RepresentativeSettings
+from ...moment import Moment
+from ...primitives import Primitive
+from ..base import MethodLayer, Pick, Series
+from .shapes import PARTICLES, PATHS, SITES, Drawing
+from .style import RepresentativeStyle
+
+if TYPE_CHECKING:
+    from ...scene import Scene
+
+NAMES = {"representatives": "Representatives", "random": "Random sampling", "kmeans": "k-means"}
+
+
+class RepresentativeLayer(MethodLayer[RepresentativeSettings, Representatives, RepresentativeStyle]):
+    kind = "representatives"
+    title = "Representatives"
+    style_type = RepresentativeStyle
+    method = METHOD
+    style_flags = ("color", "show", "particles", "pathlines")
+
+    def build(self, moment: Moment) -> list[Primitive]:
+        drawing = self._drawing(moment)
+        return [] if drawing is None else drawing.shapes()
+
+    def _drawing(self, moment: Moment) -> Drawing | None:
+        result, style = self.result, self.style
+        if result is None:
+            return None
+        paths = result if style.show == "representatives" else result.baselines.get(style.show)
+        if paths is None and not self.settings.compare:
+            raise InputError(f"This result has no {style.show} sites to show. Compute it with --compare.")
+        return Drawing(result, paths or result, style, moment, self.memo)
+
+    def suggest_style(self, result: Representatives, scene: Scene) -> Mapping[str, Any]:
+        cell, style = result.cell(0), {}
+        if cell is not None:  # a file may keep its atoms around the origin, and not in the cell
+            style["wrap"] = bool(
+                (np.abs(cell.fractional(result.sites[0]) - 0.5)[:, cell.periodic] < 0.501).all()
+            )
+        if result.complete and len(result.frames) == 1:
+            style["color"] = "size"
+        return style
+
+    def members(self, site: int, moment: Moment) -> np.ndarray:
+        """The atoms of a site at this moment; none where they cannot be known."""
+        drawing = self._drawing(moment)
+        if drawing is None or (assignment := drawing.assignment()) is None:
+            return np.empty(0, np.int64)
+        return drawing.result.atoms[assignment == site]
+
+    def describe_site(self, site: int, moment: Moment) -> str | None:
+        drawing = self._drawing(moment)
+        if drawing is None or not 0 <= site < drawing.count:
+            return None
+        paths, row = drawing.paths, drawing.row
+        size, total = int(paths.sizes[row, site]), len(drawing.result.atoms)
+        what = f"Representative {site}: {size:,} particle{'s' * (size != 1)} ({100 * size / total:.2g}%)"
+        means = [f"{name} {values[row, site]:.4g}" for name, values in paths.means.items()]
+        return "\n".join([f"Random particle {site}" if paths.assignment is None else what, *means])
+
+    def _site_of(self, pick: Pick) -> int | None:
+        if pick.shape.tag == PATHS:
+            return pick.shape.curve_of(pick.element)
+        return pick.element if pick.shape.tag in (SITES, PARTICLES) else None
+
+    def describe(self, pick: Pick, moment: Moment) -> str | None:
+        site = self._site_of(pick)
+        return super().describe(pick, moment) if site is None else self.describe_site(site, moment)
+
+    def click(self, pick: Pick | None, scene: Scene) -> None:
+        if pick is None:
+            self.restyle(selected=None)
+        elif (site := self._site_of(pick)) is not None:
+            self.restyle(selected=None if site == self.style.selected else site)
+
+    def series(self) -> Mapping[str, Series]:
+        if (result := self.result) is None:
+            return {}
+        return {
+            f"Quality: {NAMES[name]}": Series(result.frames, paths.quality)
+            for name, paths in {"representatives": result, **result.baselines}.items()
+            if paths.quality is not None
+        }

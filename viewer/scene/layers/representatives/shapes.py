@@ -1,0 +1,226 @@
+"""The shapes of one set of pathlines at one moment."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .....compute.methods.representatives.result import Pathlines, Representatives
+from .....compute.model import Atoms, Frame, nearest_image
+from ...atom_shapes import AtomPainter, spacing
+from ...memo import Memo
+from ...moment import Moment
+from ...primitives import Color, ColorBar, Curves, Mapped, Primitive, Spheres
+from .coloring import Coloring, coloring, site_colors
+from .style import RepresentativeStyle
+from .tracks import Tracks
+
+SITES, PATHS, PARTICLES = "sites", "pathlines", "particles"  # the tags of shapes whose picks name a site
+SPHERE, TUBE = 0.26, 0.055  # radii, as shares of the distance between sites
+PEARL = (0.86, 0.87, 0.9)
+FAINT = 0.1  # the opacity of everything else, while one site is selected
+
+
+class Drawing:
+    def __init__(
+        self,
+        result: Representatives,
+        paths: Pathlines,
+        style: RepresentativeStyle,
+        moment: Moment,
+        memo: Memo,
+    ) -> None:
+        self.result, self.paths, self.style, self.moment, self.memo = result, paths, style, moment, memo
+        frames = result.frames
+        self.count = paths.sites.shape[1]
+        self.row = max(int(np.searchsorted(frames, moment.time, side="right")) - 1, 0)
+        self.cell = result.cell(self.row) if style.wrap else None
+        self.has_lines = style.pathlines != "none" and len(frames) > 1
+        self.span = moment.span or (int(frames[0]), int(frames[-1]))
+        self.selected = style.selected if style.selected is not None and style.selected < self.count else None
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        given = (self.paths.sites, self.result.frames, self.style.smoothing, self.result.backend)
+        return self.memo("tracks", given, lambda: Tracks(*given))
+
+    @cached_property
+    def coloring(self) -> Coloring:
+        name, result = self.style.color, self.result
+        if name == "time":
+            return Coloring("Frame", limits=(float(self.span[0]), float(self.span[1])))
+        return self.memo(
+            "coloring", (name, self.tracks), lambda: coloring(name, result, self.paths, self.tracks)
+        )
+
+    @cached_property
+    def gap(self) -> float:
+        """The usual distance between sites. The baselines take the same, so that they compare fairly."""
+        sites = self.result.sites
+        return self.memo("gap", (sites,), lambda: spacing(Frame(0, sites[0], None, Atoms(sites.shape[1]))))
+
+    def shapes(self) -> list[Primitive]:
+        style, shapes = self.style, []
+        if self.has_lines:
+            shapes += self._pathlines()
+        if style.spheres:
+            shapes += self._spheres()
+        if shapes:
+            shapes += self._key()
+        if style.particles or self.selected is not None:
+            shapes += self._particles()
+        return shapes
+
+    def _key(self) -> list[Primitive]:
+        chosen, times = self.coloring, self.result.times
+        if chosen.colors is not None:
+            return [chosen.legend] if chosen.legend else []
+        if chosen.values is None and times is not None and times[-1] > times[0]:
+            first, last = np.interp(chosen.limits, self.result.frames, times).tolist()
+            if self.result.frames[0] <= chosen.limits[0] and chosen.limits[1] <= self.result.frames[-1]:
+                return [ColorBar("Time (ps)", self.style.colormap, (first, last))]
+        return [ColorBar(chosen.title, self.style.colormap, chosen.limits)]
+
+    def _pathlines(self) -> list[Primitive]:
+        style, tracks, chosen, now = self.style, self.tracks, self.coloring, self.moment.time
+        first, last = self.span
+        last = last if style.stretch == "all" else min(last, now)
+        fade = style.tail if style.stretch == "tail" else 0
+        first = max(first, last - fade) if fade else first
+        values, colors = chosen.values, chosen.colors
+        if colors is not None:
+            color = (
+                colors
+                if colors.ndim == 2
+                else self.memo("along", (chosen,), lambda: tracks.colors_along(colors))
+            )
+        else:
+            along = None if values is None else self.memo("along", (chosen,), lambda: tracks.along(values))
+            color = Mapped(along, style.colormap, chosen.limits)
+        curves = Curves(
+            tracks.vertices,
+            tracks.offsets,
+            color,
+            "lines" if style.pathlines == "lines" else "tubes",
+            TUBE * self.gap * style.thickness,
+            width=1.5 * style.thickness,
+            window=(first, last),
+            fade=fade,
+            pickable=True,
+            extent=self._extent(tracks.extent),
+            tag=PATHS,
+        )
+        if self.cell is not None:
+            x, y, z = self.cell.periodic.tolist()
+            curves = replace(
+                curves, fold=self.cell.vectors, fold_origin=self.cell.origin, fold_axes=(x, y, z)
+            )
+        if self.selected is None:
+            return [curves]
+        # Opaque tubes would hide a site inside a drop, so the others become faint lines.
+        inputs = (self.count, self.selected)
+        radii = self.memo(
+            "one tube", inputs, lambda: (np.arange(self.count) == self.selected).astype(np.float32)
+        )
+        one = replace(curves, style="tubes", radius=radii, scale=2 * TUBE * self.gap * style.thickness)
+        return [replace(curves, style="lines", width=1.0, opacity=FAINT, pickable=False), one]
+
+    def _extent(self, unwrapped: np.ndarray) -> np.ndarray | None:
+        """The box to frame, which the renderer cannot find for arrays on a card."""
+        if self.result.backend.name == "cpu":
+            return None
+        corners = unwrapped if self.cell is None else self.cell.edges().reshape(-1, 3)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def _spheres(self) -> list[Primitive]:
+        tracks, style, memo, row = self.tracks, self.style, self.memo, self.row
+        place, sizes = tracks.place(self.moment.time), self.paths.sizes
+        positions = memo("spheres", (tracks, place, style.wrap), lambda: tracks.spheres(place, self.cell))
+        radii = memo("radii", (sizes, row), lambda: np.cbrt(sizes[row] / sizes[row].mean(), dtype=np.float32))
+        inputs = (
+            self.coloring.values,
+            self.coloring.colors,
+            self.coloring.limits,
+            style.colormap,
+            self.has_lines,
+            place,
+        )
+        spheres = Spheres(
+            positions,
+            radii,
+            memo("sphere colors", inputs, self._sphere_colors),
+            SPHERE * self.gap * style.sphere_size,
+            pickable=True,
+            extent=self._extent(tracks.extent),
+            tag=SITES,
+        )
+        return [spheres if self.selected is None else replace(spheres, opacity=FAINT)]
+
+    def _sphere_colors(self) -> Color:
+        chosen = self.coloring
+        if chosen.colors is not None:
+            return chosen.colors if chosen.colors.ndim == 2 else chosen.colors[self.row]
+        if chosen.values is None and self.has_lines:
+            return PEARL  # in the colour of the present, they would vanish among their pathlines
+        now = np.full(self.count, self.moment.time, np.float32)
+        return Mapped(
+            now if chosen.values is None else chosen.values[self.row], self.style.colormap, chosen.limits
+        )
+
+    def assignment(self) -> np.ndarray | None:
+        """Each particle's site. Where the result did not keep that, the nearest site stands in for it."""
+        frames = self.result.frames
+        step = frames[1] - frames[0] if len(frames) > 1 else 1
+        if not frames[0] <= self.moment.time < frames[-1] + step:
+            return None
+        kept = self.memo("kept", (self.paths, self.row), lambda: self.paths.assignment_in(self.row))
+        if kept is not None or self.moment.run is None:
+            return kept
+        return self.memo("nearest", (self.paths, self.row), self._nearest_sites)
+
+    def _nearest_sites(self) -> np.ndarray:
+        from .....compute.methods.representatives.neighbours import Lattice, Tree
+
+        points = self.moment.frame_at(int(self.result.frames[self.row])).positions[self.result.atoms]
+        tree = Tree(self.paths.sites[self.row], Lattice(self.result.cell(self.row)))
+        return tree.nearest(tree.fold(points), 1).index[:, 0]
+
+    def _particles(self) -> list[Primitive]:
+        frame, memo, atoms = self.moment.followed, self.memo, self.result.atoms
+        if frame is None or atoms[-1] >= len(frame.atoms) or (assignment := self.assignment()) is None:
+            return []
+        place, shapes = self.tracks.place(self.moment.time), []
+
+        def beside_sites(chosen: np.ndarray | slice) -> np.ndarray:
+            sites = self.tracks.at(place, self.cell)[assignment[chosen]]
+            return (sites + nearest_image(frame.positions[atoms[chosen]] - sites, frame.cell)).astype(
+                np.float32
+            )
+
+        radius = memo("particle radius", (self.moment.cache,), lambda: 0.5 * spacing(frame))
+        if self.style.particles:
+            colors = memo("particle colors", (assignment,), lambda: site_colors(assignment))
+            inputs = (frame.positions, assignment, self.tracks, self.style.wrap)
+            positions = memo(
+                "particles",
+                inputs,
+                lambda: (
+                    beside_sites(slice(None)) if self.cell is None else self.cell.wrap(frame.positions[atoms])
+                ),
+            )
+            everyone = Spheres(positions, radius, colors, pickable=True, ids=assignment, tag=PARTICLES)
+            shapes.append(
+                everyone if self.selected is None else replace(everyone, opacity=FAINT / 3, scale=0.6)
+            )
+        if self.selected is not None:
+            own = memo(
+                "own", (assignment, self.selected), lambda: np.flatnonzero(assignment == self.selected)
+            )
+            members = memo("members", (own,), lambda: atoms[own])
+            painter = AtomPainter(memo, "members")
+            (balls, *_) = painter.draw(frame, members, "spheres", radius=radius)
+            assert isinstance(balls, Spheres)
+            shapes.append(replace(balls, positions=beside_sites(own)))
+        return shapes
