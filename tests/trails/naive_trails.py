@@ -1,4 +1,4 @@
-"""Slow, obvious versions of the kernels of trails. Every figure comes straight from the original positions."""
+"""Slow, obvious versions of the kernels of trails. Every figure comes from the original positions."""
 
 import itertools
 

@@ -95,7 +95,7 @@ class TrailKernels(Protocol):
     ) -> Array:
         """(F,C) int32: how many partners are closer than `radius` to each centre, in each frame.
 
-        `positions` is (F,N,3) float32, wrapped or not. `centres` and `partners` are host int64 indices into N.
+        `positions` is (F,N,3) float32, wrapped or not. `centres` and `partners` index N (host int64).
         `cells` is host (F,3,3) float64, in row vectors; a row of zeros is a direction that is not periodic.
         Every periodic image counts, which matters only in a cell thinner than twice the radius. An atom is
         not its own partner, but its images are.
@@ -113,7 +113,7 @@ class TrailKernels(Protocol):
         step: float,
         out: Array,
     ) -> None:
-        """Fill `out`, (V,4) float32, with x, y, z and time. It may be a mapped OpenGL buffer: never read it.
+        """Fill `out`, (V,4) float32, with x, y, z and time. It may be a mapped buffer: never read it.
 
         `trails` (host int64) lists the atoms to draw, and `offsets` is their `vertex_offsets`. Vertex k of a
         trail lies at u = k / pieces. Its nearest point is i = floor(u + 1/2), and with e = u - i its time is

@@ -26,10 +26,10 @@ METHOD = Method(
 def trails(run: Any, **settings: Any) -> Trails:
     """Merge each atom's path into a few points, so that the whole run can be read at once.
 
-    A window opens at the first unmerged position, and takes those that follow while each is closer to it than the
-    cut-off. Their mean becomes one point. The points are then merged in the same way, level after level.
+    A window opens at the first unmerged position, and takes those that follow while each is closer to it than
+    the cut-off. Their mean becomes one point. The points are then merged in the same way, level after level.
 
-    `run` is a Trajectory, or anything that `open_trajectory` takes. `frames`, `backend` and `scheduler` are as on
-    the command line. `cutoff` is a number, a list by level, or a mapping from species to either.
+    `run` is a Trajectory, or anything that `open_trajectory` takes. `frames`, `backend` and `scheduler` are
+    as on the command line. `cutoff` is a number, a list by level, or a mapping from species to either.
     """
     return METHOD.call(run, settings)

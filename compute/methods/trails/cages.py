@@ -9,10 +9,12 @@ import numpy as np
 
 from ...kernels.protocols.trails import Points
 from ...model import Cell, Trajectory, nearest_image
+from .plateau import atom_spacing
 from .result import Trails
 
 MOST_FRAMES, POSITIONS_READ, MOST_ATOMS = 32, 1_000_000, 100_000
-STAYS_WITHIN = 1.5  # automatic cut-offs, of its mean position, for an atom of the framework
+# A fixed atom strays up to this many times as far as the stillest species, within these shares of the spacing.
+STRAYS, STRAYS_OF_SPACING = 3.0, (0.3, 0.55)
 SHELL = 1.3  # a cage reaches this many times as far as its atoms usually are from its centre
 FEWEST_HELD, SMALLEST_GAP, SHARE_HELD = 3.0, 1.12, (0.7, 1.3)
 
@@ -32,7 +34,11 @@ class Framework:
         moved = nearest_image(positions - positions[0], result.cell)
         strays = np.linalg.norm(moved - moved.mean(axis=0), axis=2).max(axis=0)
         _, kinds = run.atoms.species
-        leaves = ~(strays < STAYS_WITHIN * result.displacements.cutoffs.max())
+        strays = np.nan_to_num(strays, nan=np.inf)
+        limit = STRAYS * min(float(np.median(strays[kinds == kind])) for kind in np.unique(kinds))
+        if np.isfinite(spacing := atom_spacing(run)):
+            limit = np.clip(limit, *np.multiply(STRAYS_OF_SPACING, spacing))
+        leaves = strays > limit
         return cls(
             positions[0] + moved, (np.bincount(kinds, leaves) < 0.1 * np.bincount(kinds))[kinds], result.cell
         )
@@ -71,8 +77,8 @@ class Visits:
 def find_cages(framework: Framework, moving: np.ndarray, centres: np.ndarray | None = None) -> Cages | None:
     """The cages around the given atoms, or else around those that the `moving` atoms are found to gather at.
 
-    Those are the fixed atoms with the most moving neighbours, if a clear gap parts them from the rest and they
-    hold about every moving atom once. In a lattice whose sites are shared by several anions there are none.
+    Those are the fixed atoms with the most moving neighbours, if a clear gap parts them from the rest and
+    they hold about every moving atom once. A lattice whose sites are shared by several anions has none.
     """
     hosts = np.setdiff1d(np.flatnonzero(framework.fixed), moving) if centres is None else centres
     if not len(hosts) or not len(moving) or (centres is None and len(hosts) + len(moving) > MOST_ATOMS):
@@ -127,7 +133,7 @@ def visit(cages: Cages, points: Points) -> Visits:
 
 
 def _tree_of_images(places: np.ndarray, cell: Cell | None):  # noqa: ANN202  (SciPy is imported late)
-    """A search tree of the places and their neighbouring images, image after image, with each image's shift."""
+    """A search tree of the places in each neighbouring image in turn, and each image's shift."""
     from scipy.spatial import KDTree
 
     lattice = np.zeros((1, 3))

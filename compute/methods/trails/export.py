@@ -35,7 +35,7 @@ def write_points(result: Trails, path: Path) -> None:
 
 
 def write_figure(result: Trails, path: Path) -> None:
-    """Points per level, the displacements with their plateaus, and the radial distribution if it was needed."""
+    """Points per level, the displacements with their plateaus, and any radial distribution."""
     moved, shells = result.displacements, result.shells
     plots = 2 if shells is None else 3
     scale, unit = (result.frame_time, "ps") if result.frame_time else (1.0, "frames")

@@ -96,8 +96,8 @@ def _bridge_gaps(
         known = np.isfinite(arrays[0]).all(axis=2)
         if not known[0].all():
             raise InputError(
-                f"{run.provenance.name}, frame {run.frames[0]}: atom {species.atoms[known[0].argmin()]} has no "
-                "position to start its trail from. Start later with --frames, or leave it out with --select."
+                f"{run.provenance.name}, frame {run.frames[0]}: atom {species.atoms[known[0].argmin()]} "
+                "has no position to start from. Start later with --frames, or leave it out with --select."
             )
         source = np.maximum.accumulate(known * np.arange(len(known))[:, None])[1:]
         arrays = [array[source, np.arange(known.shape[1])] for array in arrays]
@@ -132,7 +132,7 @@ def _read(
 def merge_first(
     chunks: Iterable[Chunk], frames: int, species: Species, rule: Rule, backend: Backend
 ) -> Points:
-    """Level one, or level zero if that is the rule. A result that will not fit is refused as soon as that shows."""
+    """Level one, or zero if that is the rule. A result that will not fit is refused as soon as that shows."""
     atoms = len(species.atoms)
     _require_room(atoms * (frames if rule.levels == 0 else -(-frames // rule.longest)), rule)
     level = backend.load(TrailKernels).first_level(rule.at(1)[species.index], rule.longest, rule.constrained)

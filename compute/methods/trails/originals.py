@@ -36,7 +36,7 @@ class Finder:
 
 
 def original_points(run: Trajectory, result: Trails, rows: np.ndarray, most: int) -> tuple[Points, range]:
-    """Level zero of some of the trails, and its frames: evenly thinned if there would be over `most` points."""
+    """Level zero of some of the trails, and its frames: thinned to at most about `most` points."""
     species, finder = result.species.take(rows), Finder(result.levels[0], result.frames)
     frames = result.frames[:: -(-len(rows) * len(result.frames) // most)]
     thinned = len(frames) < len(result.frames)

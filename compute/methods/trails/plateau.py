@@ -13,6 +13,7 @@ from .species import Species
 
 # An atom that rattles around one site is within 1.5 RMS displacements of an earlier position 92% of the time.
 WIDTHS = 1.5
+WIDEST = 0.7  # of the spacing of atoms: a higher plateau is that of a whole cage or pore, not of one site
 WITHOUT_MOTION = 1.0  # any cut-off will do for atoms that stand still
 ATOMS_PER_SPECIES, ORIGINS = 128, 96
 POSITIONS_READ, FEWEST_FRAMES, MOST_FRAMES = 4_000_000, 16, 8192
@@ -42,7 +43,8 @@ def measure_displacements(run: Trajectory, species: Species, seed: int, progress
         origins = np.unique(np.linspace(0, len(frames) - 1 - lag, ORIGINS).astype(np.int64))
         moved = np.nan_to_num(paths[origins + lag] - paths[origins], posinf=0, neginf=0).astype(np.float64)
         msd[:, column] = np.bincount(sample.index, (moved**2).sum(axis=2).mean(axis=0)) / sample.sizes
-    plateaus = np.array([find_plateau(lags, curve) for curve in msd])
+    highest = (WIDEST * atom_spacing(run) / WIDTHS) ** 2
+    plateaus = np.array([find_plateau(lags, curve, highest) for curve in msd])
     heights = [curve[at] if len(curve) else 0.0 for curve, at in zip(msd, plateaus, strict=True)]
     cutoffs = [
         float(f"{WIDTHS * height**0.5:.2g}") if height > 1e-8 else WITHOUT_MOTION for height in heights
@@ -50,19 +52,29 @@ def measure_displacements(run: Trajectory, species: Species, seed: int, progress
     return Displacements(lags * frames.step, msd, plateaus, np.array(cutoffs))
 
 
-def find_plateau(lags: np.ndarray, msd: np.ndarray) -> int:
-    """The first lag at which the curve is about as flat, on logarithmic axes, as it ever gets.
+def atom_spacing(run: Trajectory) -> float:
+    """The side of the cube that each atom has to itself; infinite where there is no cell to tell."""
+    cell = run.first.cell
+    if cell is None or not cell.periodic.all() or not cell.volume:
+        return np.inf
+    return (cell.volume / len(run.first.atoms)) ** (1 / 3)
 
-    Where atoms are never caged it is the lag at which free flight ends, or else the first.
+
+def find_plateau(lags: np.ndarray, msd: np.ndarray, highest: float = np.inf) -> int:
+    """Where the curve's first plateau begins, as an index: on logarithmic axes it is about its flattest.
+
+    Where atoms are never caged below `highest`, it is where free flight ends, or else the first lag.
     """
-    if len(lags) < 3 or not (msd > 0).all():
-        return int(msd.argmax()) if len(lags) and not (msd > 0).all() else 0
+    if not (msd > 0).all():
+        return int(msd.argmax())
+    if len(lags) < 3 or msd[0] > highest:
+        return 0
     x, y = np.log2(lags), np.log2(msd)
-    low, high = (
-        np.maximum(x - 1, x[0]),
-        np.minimum(x + 1, x[-1]),
-    )  # a factor of two each way evens out vibrations
+    low, high = np.maximum(x - 1, x[0]), np.minimum(x + 1, x[-1])  # wide enough to even out vibrations
     slopes = (np.interp(high, x, y) - np.interp(low, x, y)) / (high - low)
+    flattest = np.minimum.accumulate(slopes)
+    past = (msd > highest) | ((flattest < CAGED) & (slopes > flattest + 0.2))
+    slopes = slopes[: past.argmax()] if past.any() else slopes
     if slopes.min() < CAGED:
         return int(np.argmax(slopes <= max(slopes.min(), 0.0) + 0.1))
     return int(np.argmax(slopes < DIFFUSIVE))

@@ -74,7 +74,7 @@ class Trails(Result):
 
     @property
     def travelled(self) -> np.ndarray:
-        """(P,) Å: the original steps that ended in those frames, summed. An atom's add up to its path's length."""
+        """(P,) Å: the summed steps that ended in those frames. An atom's add up to its path's length."""
         return self.levels[-1].travelled
 
     @property

@@ -21,11 +21,13 @@ _ENDS_IN_RANGE = re.compile(r"\b(resid|resnum|resindex|segindex|index|bynum|id)(
 
 
 def parse_cutoffs(value: Any) -> Cutoffs:
-    """From a number, numbers by level, a mapping by species, texts as on the command line, or what was saved."""
+    """From a number, numbers by level, a mapping by species, command-line texts, or what was saved."""
     items = (
         value.items() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else [value]
     )
     found: dict[str, list[float]] = {}
+    if sum(isinstance(item, str) and "=" not in item for item in items) > 1:
+        raise ValueError("give the cut-offs of several levels together, with commas, as in 0.8,1.2")
     try:
         for item in items:
             if isinstance(item, list | tuple):
@@ -105,7 +107,7 @@ class TrailsSettings(MethodSettings):
     )
     time_window: int | None = setting(
         None,
-        "Average this many frames into each point, however far the atom moves, in place of merging by distance.",
+        "Average this many frames into each point, in place of merging by distance.",
         unit="frames",
         low=1,
         slider=(1, 1000),
@@ -114,15 +116,15 @@ class TrailsSettings(MethodSettings):
     )
     coordination: str | None = setting(
         None,
-        "Count each atom's neighbours from a selection, as in 'element O:2.2', and never merge across a change in "
-        "that number. With no radius, the first minimum of the radial distribution is taken. 'auto' counts, for "
-        "each species, the species that is most often its nearest neighbour.",
+        "Count each atom's neighbours from a selection, as in 'element O:2.2', and never merge across a "
+        "change in that number. With no radius, the first minimum of the radial distribution is taken. "
+        "'auto' counts, for each species, the species that is most often its nearest neighbour.",
         parse=_parse_coordination,
         metavar="SEL[:RADIUS]",
     )
     constrain: bool = setting(
         True,
-        "Start a new point wherever the coordination number changes. If off, a point takes that of its first frame.",
+        "Start a new point wherever the coordination number changes. If off, a point keeps its first.",
         label="Split at changes",
         when=lambda settings: settings.coordination is not None,
     )

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...errors import InputError
 from ...model import Cell, Trajectory
 from ..method import Context
 from .merging import Chunk, Counting
@@ -64,6 +65,7 @@ def _measure(run: Trajectory, settings: TrailsSettings, context: Context) -> Sub
     shells = counting = None
     if settings.coordination is not None:
         selection, radius = split_coordination(settings.coordination)
+        _check_radius(run, radius)
         shells = measure_shells(run, species, selection, settings.seed, context.progress)
         counting = Counting(
             find_partners(run, selection, shells.partners), with_radius(shells, species, radius)
@@ -71,6 +73,18 @@ def _measure(run: Trajectory, settings: TrailsSettings, context: Context) -> Sub
     displacements = measure_displacements(run, species, settings.seed, context.progress)
     stride = -(-len(species.atoms) * len(run.frames) // POSITIONS_KEPT)
     return Subject(species, displacements, shells, counting, _mean_cell(run), stride)
+
+
+def _check_radius(run: Trajectory, radius: float | None) -> None:
+    """A radius in the wrong unit would count the images of many cells, nearly for ever."""
+    cell = run.first.cell
+    if (
+        radius
+        and cell is not None
+        and cell.periodic.any()
+        and radius > 2 * cell.parameters[:3][cell.periodic].max()
+    ):
+        raise InputError(f"A --coordination radius of {radius:g} Å is far wider than the cell. Give it in Å.")
 
 
 def _mean_cell(run: Trajectory) -> Cell | None:

@@ -43,7 +43,7 @@ def write_values(
 
 
 def _grain(offsets: np.ndarray) -> int:
-    """As many trails as hold enough vertices to be worth a thread. The window waits while the pool is busy."""
+    """As many trails as hold enough vertices to be worth a thread."""
     return 500_000 * len(offsets) // max(int(offsets[-1]), 1)
 
 

@@ -13,15 +13,16 @@ from ....scene.layers.trails.drawing import Drawing, shown_level
 from ....scene.memo import Memo
 from ....session import Session
 from ...theme import Theme, em, faded
-from ...widgets import heading, label, note, tooltip
+from ...widgets import button, heading, label, note, tooltip
 from .plots import plot_displacements, plot_shells
 
 SLIDER_SPAN = (0.1, 5.0)  # of a species' automatic cut-off
 MOST_ROWS = 9
 _CUTOFF = (
-    "Positions that stay this close to the first of them become one point. Larger values leave cleaner trails, and "
-    "lose short hops.\nCtrl-click to type a value."
+    "Positions that stay this close to the first of them become one point. Larger values leave cleaner "
+    "trails, and lose short hops.\nCtrl-click to type a value."
 )
+_COUNT = "Count each atom's nearest neighbours, colour by that number, and mark where bonds form and break."
 _LEVEL = "Level 0 is the original path. Each level merges the points of the one before."
 
 
@@ -49,12 +50,15 @@ class MergingView:
         plots = 1 if result.shells is None else 2
         height = float(
             np.clip(
-                imgui.get_content_region_avail().y / plots - em(3.6 if plots == 2 else 5.6), em(8), em(15)
+                imgui.get_content_region_avail().y / plots - em(3.6 if plots == 2 else 7.2), em(8), em(15)
             )
         )
         plot_displacements(result, colors, height)
         if result.shells is not None:
             plot_shells(result, colors, height)
+        elif run is not None and button("Follow coordination", _COUNT, width=-1e-3):
+            layer.restyle(color="coordination")
+            layer.provide_for_color()
 
     def _cutoffs(self, result: Trails) -> None:
         layer = self._layer
@@ -106,7 +110,7 @@ class MergingView:
 
     def _table(self, result: Trails, table: np.ndarray, colors: list[ImVec4]) -> None:
         titles = [species_label(name) for name in result.species.names]
-        if len(titles) > 1:
+        if 1 < len(titles) <= 3:  # with more, there is no room for totals
             table, titles, colors = (
                 np.column_stack([table, table.sum(axis=1)]),
                 [*titles, "All"],
@@ -117,7 +121,7 @@ class MergingView:
             imgui.calc_text_size(max(f"{top:,}", title, key=len)).x
             for top, title in zip(table[0], titles, strict=True)
         ]
-        needed = sum(widths) + em(2.6) + em(0.8) * len(widths)
+        needed = sum(widths) + em(2.6) + em(0.6) * len(widths)
         scrolls = needed > imgui.get_content_region_avail().x
         row = imgui.get_text_line_height() + 2 * imgui.get_style().cell_padding.y
         # A fixed height, so that the plots stay still while a slider changes the number of levels.
@@ -153,15 +157,17 @@ class MergingView:
         if result.is_preview:
             note("A preview from some of the frames. The rest are being read.")
         elif level > 0:
-            note(f"{totals[0] / totals[level]:,.1f} positions to a point.".replace(".0 ", " "))
+            ratio = totals[0] / totals[level]
+            note(f"{ratio:,.{int(ratio < 10)}f} positions to a point.")
         elif drawing is not None and (step := drawing.geometry.level.frames.step // result.frames.step) > 1:
             note(f"One frame in {step:,} is drawn. Choose fewer trails to see more.")
         else:
             note("Every original position.")
+        if drawing is not None and (shown := len(drawing.geometry.rows)) < len(result.atoms):
+            note(f"{shown:,} of {len(result.atoms):,} trails are drawn.")
         if drawing is not None and (visits := drawing.visits) is not None:
-            note(
-                f"{self._memo('hops', (drawing.geometry, visits), lambda: _hops(drawing, visits)):,} hops between cages."
-            )
+            hops = self._memo("hops", (drawing.geometry, visits), lambda: _hops(drawing, visits))
+            note(f"They make {hops:,} hop{'s' * (hops != 1)} between cages.")
 
 
 def _hops(drawing: Drawing, visits: Visits) -> int:

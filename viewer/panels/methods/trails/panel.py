@@ -23,8 +23,11 @@ _MODES = (
 )
 _LOOKS = ("color", "colormap", "shape", "smoothing", "thickness", "sites", "cages", "cage_centres")
 _STRUCTURE = (
-    "structure", "scale", "surroundings", "polyhedra", "opacity", "tinted", "tint", "centres", "corners", "reach",
+    "structure", "scale", "surroundings", "polyhedra", "opacity", "tinted", "tint", "centres", "corners",
+    "reach",
 )  # fmt: skip
+_WHOLE, _TAIL = "whole run", "fading tail"
+_AUTOMATIC = {"cage_centres": "auto", "centres": "cations", "corners": "anions"}
 
 
 class TrailsPanel(Panel[TrailsLayer]):
@@ -43,16 +46,28 @@ class TrailsPanel(Panel[TrailsLayer]):
         heading("Trails")
         if result is not None:
             self._which(result)
-        hints = (
-            {"furthest": len(result.atoms), "tail": len(result.frames) * result.frames.step} if result else {}
-        )
-        layer.style = edit(session, layer.style, ["only", "furthest", "tail", "fold"], chosen=hints)
+        everyone = {"furthest": len(result.atoms)} if result else None
+        layer.style = edit(session, layer.style, ["only", "furthest"], chosen=everyone)
+        self._when()
         marks = ("bond_marks",) if layer.settings.coordination else ()
-        layer.style = edit(session, layer.style, _LOOKS + marks)
+        layer.style = edit(session, layer.style, _LOOKS + marks, chosen=_AUTOMATIC)
         if layer.style.color != color:
             layer.provide_for_color()
         heading("Structure")
-        layer.style = edit(session, layer.style, _STRUCTURE)
+        layer.style = edit(session, layer.style, _STRUCTURE, chosen=_AUTOMATIC)
+
+    def _when(self) -> None:
+        layer, clock = self.layer, self.session.scene.clock
+        explanation = "The whole run, or the range on the timeline; or a tail that follows each atom."
+        label("Time", explanation)
+        mode = _WHOLE if layer.style.tail is None else _TAIL
+        if combo("##time_shown", mode, [_WHOLE, _TAIL]) != mode:
+            length = max(1, len(clock.frames) // 4) * clock.frames.step
+            layer.restyle(tail=length if mode == _WHOLE else None)
+            if mode == _WHOLE and clock.frame == clock.frames[0]:
+                clock.seek(clock.frames[0] + length)  # at the first frame there is no tail to see
+        tooltip(explanation)
+        layer.style = edit(self.session, layer.style, ["tail", "fold"])
 
     def _method(self) -> None:
         layer, session = self.layer, self.session

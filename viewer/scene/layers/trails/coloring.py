@@ -103,7 +103,7 @@ def paint_hops(geometry: Geometry, visits: Visits) -> Paint:
 
 
 def colors_of_species(names: tuple[str, ...], all_names: tuple[str, ...]) -> np.ndarray:
-    """The colours that these species have in the structure, where a type's depends on the others in the run."""
+    """The colours of these species in the structure, where a type's depends on the others in the run."""
     known = all_names if set(names) <= set(all_names) else names
     return species_colors(known)[[known.index(name) for name in names]]
 

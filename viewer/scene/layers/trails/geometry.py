@@ -55,7 +55,7 @@ class Geometry:
 
     @cached_property
     def pieces(self) -> int:
-        """Per segment. An even number puts a vertex halfway, where the atom passes from one point to the next."""
+        """Per segment. An even number puts a vertex halfway, where one point gives way to the next."""
         points = int(self.sizes.sum())
         most = 2 if self.smoothing == Smoothing.STRAIGHT else MOST_PIECES
         fewest = 1 if points > 2 * VERTEX_BUDGET else 2 if points > VERTEX_BUDGET // 2 else 4
@@ -109,7 +109,7 @@ class Geometry:
         return along + np.repeat(self.level.points.offsets[self.trails], counts)
 
     def halfway(self, points: np.ndarray) -> np.ndarray:
-        """(M,4) vertices where the curves pass into each of these points (indices into `drawn`) from the last."""
+        """(M,4) vertices halfway to each of these points (indices into `drawn`) from the one before."""
         frames, offsets = self.level.frames, vertex_offsets(self.sizes, 2)
         out = np.empty((offsets[-1], 4), np.float32)
         given = (self.level.points, self.trails, offsets, self.smoothing, 2, frames.start, frames.step)

@@ -27,7 +27,7 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
     style_type = TrailsStyle
     method = METHOD
     style_flags = (
-        "color", "colormap", "shape", "smoothing", "level", "only", "furthest", "highlight", "fold", "tail",
+        "color", "colormap", "shape", "smoothing", "only", "furthest", "highlight", "fold", "tail",
         "sites", "cages", "structure", "polyhedra",
     )  # fmt: skip
 
@@ -108,7 +108,7 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
         return "\n".join(lines)
 
     def click(self, pick: Pick | None, scene: Scene) -> None:
-        """Highlight the trail that was clicked, or that of the atom. A second click, or one on nothing, clears it."""
+        """Highlight the clicked trail, or the clicked atom's. A second click clears it."""
         atom = None
         if pick is not None and (drawing := self.drawing) and (found := drawing.picked(pick)):
             atom = int(drawing.result.atoms[found[0]])

@@ -32,7 +32,7 @@ def usual_roles(atoms: Atoms) -> tuple[np.ndarray, np.ndarray]:
 
 
 def bond_reach(names: tuple[str, ...]) -> np.ndarray:
-    """(S,S) by centre and corner, and zero for a species that is no element. Unlike bonds, ions have one too."""
+    """(S,S) by centre and corner; zero for a species that is no element. Free ions have one too."""
     radii = np.array([ELEMENTS[name].covalent_radius if name in ELEMENTS else np.nan for name in names])
     return np.nan_to_num(radii[:, None] + radii + BOND_SLACK)
 

@@ -52,6 +52,7 @@ class TrailsStyle(Settings):
     tail: float | None = setting(
         None,
         "Draw only this much before the current frame, fading with age. By default, the whole run.",
+        when=lambda s: s.tail is not None,
         unit="frames",
         low=1.0,
         slider=(1.0, 10_000.0),
@@ -60,8 +61,8 @@ class TrailsStyle(Settings):
 
     color: ColorName = setting(
         "time",
-        "What the colours show. Distance is travelled since the start; time spent, merge count and RMS are those "
-        "of each merged point. Hops are those between cages.",
+        "What the colours show. Distance is travelled since the start; time spent, merge count and RMS are "
+        "those of each merged point. Hops are those between cages.",
         label="Colour",
     )
     colormap: ColormapName = setting(
@@ -82,7 +83,7 @@ class TrailsStyle(Settings):
     bond_marks: bool = setting(True, "Under a coordination constraint, mark where bonds form and break.")
     cages: bool = setting(
         False,
-        "Draw a ball inside each cage: a shell of sites around a fixed atom. Folding then keeps cages whole.",
+        "Draw a ball in each cage, a shell of sites around a fixed atom. Folding keeps cages whole.",
     )
     cage_centres: str | None = setting(
         None,
@@ -92,19 +93,25 @@ class TrailsStyle(Settings):
     )
 
     structure: Literal["none", "spheres", "ball-stick"] = setting(
-        "ball-stick",
+        "spheres",
         "How the atoms of the current frame are drawn, each at the same periodic image as its trail.",
     )
     scale: float = setting(
-        0.7, "Multiplies the size of atoms and bonds.", unit="×", low=0.05, high=5.0, log=True, label="Atom size",
+        0.55,
+        "Multiplies the size of atoms and bonds.",
+        unit="×",
+        low=0.05,
+        high=5.0,
+        log=True,
+        label="Atom size",
         when=lambda s: s.structure != "none",
-    )  # fmt: skip
+    )
     surroundings: bool = setting(False, "Also draw the atoms whose trails are not drawn.")
     polyhedra: bool = setting(False, "Draw translucent coordination polyhedra, such as SiO₄ tetrahedra.")
     opacity: float = setting(0.35, "Of the polyhedra.", low=0.02, high=1.0, when=_has_polyhedra)
     tinted: bool = setting(
         False,
-        "Give all polyhedra one colour, in place of their centres'.",
+        "Give all polyhedra one colour, not their centres'.",
         label="One colour",
         when=_has_polyhedra,
     )
@@ -127,7 +134,7 @@ class TrailsStyle(Settings):
     )
     reach: float | None = setting(
         None,
-        "How far a corner may be from its centre. By default the coordination radius, or else a bond's length.",
+        "How far a corner may be from its centre. By default the coordination radius, or a bond's length.",
         unit="Å",
         low=0.01,
         high=8.0,
