@@ -16,7 +16,7 @@ from .shared_buffer import SharedBuffer
 class Pixelmap:
     """Holds one array, indexed [x, y]. Its picture has x to the right and y up, with the top row first.
 
-    Values that are not finite are clear. An array longer than the largest texture is wrapped into a shorter one.
+    Values that are not finite are clear. An array may be longer than the largest texture.
     """
 
     def __init__(self, ctx: moderngl.Context) -> None:
@@ -90,7 +90,7 @@ class Pixelmap:
             self._programs.fill(
                 "pixelmap.frag", inputs, () if self._values.size[::-1] == self.shape else ("WRAPPED",)
             )
-            if bound is not None:
+            if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
                 bound.use()
             self._drawn = wanted
         return self._picture

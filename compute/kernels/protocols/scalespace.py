@@ -18,7 +18,7 @@ class ScaleSpaceKernels(Protocol):
     def coulomb(
         self, positions: Array, lattices: np.ndarray, chosen: Array, partner: Array, charges: Array
     ) -> Array:
-        """(F,N) sums of `q_i q_k / r_ik` over the partner. `charges` is (F,A), or (1,A) if they never change."""
+        """(F,N) sums of `q_i q_k / r_ik` over the partner. `charges` is (F,A), or (1,A) if constant."""
         ...
 
     def lennard_jones(
@@ -30,7 +30,7 @@ class ScaleSpaceKernels(Protocol):
         kinds: Array,
         table: Array,
     ) -> Array:
-        """(F,N) sums of `A / r¹² − B / r⁶`, with `A, B = table[:, kinds[k], kinds[i]]`. `kinds` (A) is int32."""
+        """(F,N) sums of `A / r¹² − B / r⁶`, with `A, B = table[:, kinds[k], kinds[i]]`; `kinds` is int32."""
         ...
 
     def distances(
@@ -44,7 +44,8 @@ class ScaleSpaceKernels(Protocol):
     ) -> Array:
         """(F,N) distances from `centres` (F,3, float64), by nearest image.
 
-        `axis` is on the host. If `signed`, they are measured along it; if not, across it, or in full if it is zero.
+        `axis` is a unit vector on the host. If `signed`, they are measured along it, and else across it.
+        An axis of zeros gives the whole distance.
         """
         ...
 
@@ -67,7 +68,7 @@ class ScaleSpaceKernels(Protocol):
         ...
 
     def blur_time(self, rows: Array, first: int, stride: int, weights: Array, count: int) -> Array:
-        """`count` rows: row j is the sum of `weights[t] * rows[first + j * stride + t]`, with reflecting ends."""
+        """Row j < `count` is the sum of `weights[t] * rows[first + j * stride + t]`. The ends reflect."""
         ...
 
     def blur_space(self, rows: Array, matrix: Array, out: Array) -> None:

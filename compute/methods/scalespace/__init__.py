@@ -27,8 +27,9 @@ METHOD = Method(
 def scalespace(run: Any, **settings: Any) -> ScaleSpace:
     """Resolve a sum over atoms, such as an interaction energy, in distance and time.
 
-    Atom i adds its contribution times a Gaussian of width σ, projected onto the distance from a point, an axis
-    or a plane. For "coulomb" the contribution is `1389.35457644 · Σ_k q_i q_k / r_ik` kJ/mol over the partner.
+    Atom i adds its contribution times a Gaussian of width σ, projected onto the distance from a point, an
+    axis or a plane. For "coulomb" the contribution is `1389.35457644 · Σ_k q_i q_k / r_ik` kJ/mol, summed
+    over the partner's atoms by nearest image.
 
     `measure` may also be a function. It gets each frame (with `positions`, `atoms`, `cell` and `properties`),
     in any order and on any thread, and returns one number for each atom of that frame.

@@ -20,7 +20,8 @@ from .scales import suggest_sigma
 from .settings import ScaleSpaceSettings, show_axis
 
 _SAMPLED_FRAMES = 24  # looked at to choose the range
-_MOST_FRAMES = 2048  # in a block, so that progress shows and small systems are shared out too
+# In a block, so that progress shows and a cancel is soon heard.
+_MOST_FRAMES, _MOST_PAIRS = 2048, 500_000_000
 
 
 def compute(run: Trajectory, settings: ScaleSpaceSettings, context: Context) -> ScaleSpace:
@@ -38,7 +39,9 @@ def compute(run: Trajectory, settings: ScaleSpaceSettings, context: Context) -> 
     )
     base, totals = np.empty((count, nodes.count), np.float32), np.empty(count)
     done = 0
-    for rows, sums in context.map(splat_block, run, _spans(run, context), probe, nodes, text="Splatting"):
+    for rows, sums in context.map(
+        splat_block, run, _spans(run, probe, context), probe, nodes, text="Splatting"
+    ):
         base[done : done + len(sums)], totals[done : done + len(sums)] = rows, sums
         done += len(sums)
 
@@ -85,13 +88,14 @@ def splat_block(
     rows, sums = backend.to_host(rows), backend.to_host(sums)
     if len(bad := np.flatnonzero(~(np.abs(sums) < 1e30))):
         raise InputError(
-            f"{run.provenance.name}: the sum over atoms is not finite in frame {frames[bad[0]]}. A coordinate or "
-            "value is NaN there, or an atom lies on one of the partner's. Leave it out with --frames or --select."
+            f"{run.provenance.name}: the sum over atoms is not finite in frame {frames[bad[0]]}. "
+            "A coordinate or value is NaN there, or an atom lies on one of the partner's. "
+            "Leave it out with --frames or --select."
         )
     return rows, sums
 
 
-def _spans(run: Trajectory, context: Context) -> list[range]:
+def _spans(run: Trajectory, probe: Probe, context: Context) -> list[range]:
     """Blocks that fit in memory, and enough of them for every thread or worker."""
     hands = thread_count()
     if context.scheduler is not None:
@@ -99,13 +103,14 @@ def _spans(run: Trajectory, context: Context) -> list[range]:
 
         hands = worker_count(context.scheduler, context.progress)
     fitting = len(run.spans(run.frames[:_MOST_FRAMES])[0])
-    return run.spans(size=max(1, min(fitting, len(run) // hands)))
+    brief = _MOST_PAIRS // (len(probe.chosen) * max(len(probe.partner), 1))
+    return run.spans(size=max(1, min(fitting, brief, len(run) // hands)))
 
 
 def _occupied_range(
     run: Trajectory, probe: Probe, context: Context, sigma: float | None
 ) -> tuple[float, float]:
-    """Round limits that hold every atom of some frames from all over the run, and the tails of their kernels."""
+    """Round limits that hold every atom of some frames from all over the run, with a margin."""
     lowest, highest, backend = 0.0, 0.0, context.backend
     for row in np.unique(
         np.linspace(0, len(run) - 1, min(_SAMPLED_FRAMES, 2 + 2_000_000 // len(probe.atoms))).round()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def write_table(result: ScaleSpace, path: Path) -> None:
         "frame",
         "series",
         "outside",
-        *(f"r_{a:.6g}_{b:.6g}" for a, b in zip(edges[:-1], edges[1:], strict=True)),
+        *(f"r_{a:.6g}_{b:.6g}" for a, b in pairwise(edges)),
     ]
     columns = zip(
         result.frames.tolist(), result.series.tolist(), result.outside.tolist(), result.slice, strict=True
@@ -138,8 +139,10 @@ def _draw_scales(result: ScaleSpace, axes: Any) -> None:
     scales, count = result.scales, len(result.frames)
     columns = [band(level, 0, count, _COLUMNS) for level in scales.planes[0]]
     times, image = frames_at(result, columns[0][0]), np.array([column[1] for column in columns])
-    axes.pcolormesh(times, scales.taus, image, cmap="Greys_r", shading="gouraud", alpha=None, rasterized=True)
-    rows, taus = scales.crossings(0, count, _COLUMNS // 2).T
+    darkest = image.min() - 1.5 * np.ptp(image) - 1e-30  # only light greys, behind the curves
+    greys = {"cmap": "gray", "vmin": darkest, "vmax": image.max()}
+    axes.pcolormesh(times, scales.taus, image, shading="gouraud", rasterized=True, **greys)
+    rows, taus = scales.crossings(0, count, _COLUMNS * 2 // 3).T
     axes.plot(frames_at(result, rows), taus, color=HIGHLIGHT, linewidth=0.5)
     if scales.taus[0] <= result.tau <= scales.taus[-1]:
         axes.axhline(result.tau, color=ACCENT, linestyle="--", linewidth=0.9)

@@ -42,20 +42,24 @@ class Coefficients:
 
 
 def coefficients(run: Trajectory, atoms: np.ndarray) -> Coefficients:
-    topology = run.atoms.topology
-    file = getattr(topology, "file", None)
-    if file is None or not hasattr(topology, "type_indices"):  # only AMBER's have these
-        return _by_element(run, atoms)
     from ...formats.access.opening import read_text
 
-    path = Path(file)
+    if (path := _amber_file(run)) is None:
+        return _by_element(run, atoms)
     kinds, table = amber_coefficients(read_text(path).decode("latin-1"), path, len(run.atoms))
     return Coefficients(kinds[atoms], table, f"the AMBER topology {path.name}")
 
 
+def _amber_file(run: Trajectory) -> Path | None:
+    """MDAnalysis reads the atoms of an AMBER topology but not its coefficients, so the file is read again."""
+    topology = run.atoms.topology
+    file = getattr(topology, "file", None)
+    return Path(file) if file is not None and hasattr(topology, "type_indices") else None
+
+
 def amber_coefficients(text: str, path: Path, atom_count: int) -> tuple[np.ndarray, np.ndarray]:
     """Each atom's kind, and the topology's own table of pairs, which may break the mixing rule."""
-    sections = {name: body for name, body in re.findall(r"%FLAG +(\w+)(.*?)(?=%FLAG|\Z)", text, re.DOTALL)}
+    sections = dict(re.findall(r"%FLAG +(\w+)(.*?)(?=%FLAG|\Z)", text, re.DOTALL))
 
     def damaged(name: str) -> InputError:
         return InputError(f"{path}: the section {name} is missing or damaged. Write the topology again.")
@@ -92,8 +96,8 @@ def _by_element(run: Trajectory, atoms: np.ndarray) -> Coefficients:
         atom = run.atoms.describe(atoms[elements == unknown[0]][0])
         raise InputError(
             f"{run.provenance.name} has no Lennard-Jones parameters, and no element from H to U for {atom}. "
-            "Open it with its AMBER topology (.parm7, .prmtop), name the elements with --types, or leave such "
-            "atoms out with --select."
+            "Open it with its AMBER topology (.parm7, .prmtop), name the elements with --types, or leave "
+            "such atoms out with --select."
         )
     distance, depth = (
         np.sqrt(np.outer(column, column)) for column in np.array([known[s] for s in symbols]).T

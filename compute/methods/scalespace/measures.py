@@ -20,18 +20,18 @@ COULOMB = 1389.35457644  # kJ/mol Å / e²
 KINETIC = 0.005  # kJ/mol: half of u Å²/ps²
 _UNITS = {"count": "atoms", "mass": "u", "charge": "e"}
 _CHARGE_FILES = (
-    "Charges come with an AMBER .parm7 or .prmtop, a GROMACS .tpr, a .psf, .pqr or .mol2, a LAMMPS data file or a "
-    "dump with q, or an extended XYZ with charges: give such a file first, or use --measure count."
+    "Charges come with an AMBER .parm7 or .prmtop, a GROMACS .tpr, a .psf, .pqr or .mol2, a LAMMPS data "
+    "file or dump with q, or an extended XYZ with charges: give such a file first, or use --measure count."
 )
 _VELOCITY_FILES = (
-    "Velocities come with a GROMACS .trr, an AMBER .nc written with them, a LAMMPS dump with vx vy vz, a DL_POLY "
-    "HISTORY, an ASE .traj or an extended XYZ; .xtc, .dcd and XDATCAR hold none."
+    "Velocities come with a GROMACS .trr, an AMBER .nc written with them, a LAMMPS dump with vx vy vz, a "
+    "DL_POLY HISTORY, an ASE .traj or an extended XYZ; .xtc, .dcd and XDATCAR hold none."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """Arrays have one entry for each atom that is read. `constant` stands in for a property the frames lack."""
+    """Arrays have one entry per atom read. `constant` stands in for a property that the frames lack."""
 
     name: str
     title: str
@@ -70,8 +70,8 @@ class Measure:
             given = np.asarray(self.function(replace(frame, time=run.source.time(number))))
             if given.shape != values.shape[1:] or given.dtype.kind not in "biuf":
                 raise InputError(
-                    f"The measure {self.title} must return {values.shape[1]} numbers, one for each atom of the "
-                    f"frame, but gave {given.dtype} of shape {given.shape} for frame {number}."
+                    f"The measure {self.title} must return {values.shape[1]} numbers, one for each atom "
+                    f"of the frame, but gave {given.dtype} of shape {given.shape} for frame {number}."
                 )
             values[row] = given
         return replace(block, properties={self.name: values})
@@ -142,8 +142,9 @@ def _with_masses(measure: Measure, run: Trajectory, atoms: np.ndarray, chosen: n
         return replace(measure, properties=("mass", *velocity))
     masses = (run.atoms.from_table("mass", np.nan) if run.atoms.masses is None else run.atoms.masses)[atoms]
     if np.isnan(masses[chosen]).any() or not masses[chosen].any():
+        atom = run.atoms.describe(atoms[chosen][masses[chosen].argmin()])
         raise InputError(
-            f"{run.provenance.name} gives no mass for {run.atoms.describe(atoms[chosen][masses[chosen].argmin()])}. "
+            f"{run.provenance.name} gives no mass for {atom}. "
             "Name the elements with --types, or give a topology first."
         )
     return replace(measure, properties=velocity, constant=masses)

@@ -13,11 +13,16 @@ from ...kernels.protocols.scalespace import ScaleSpaceKernels
 from ...model import Atoms, Block, Trajectory
 from ...model.selection import selection_text
 from ..molecules import Molecules
+from .lennard_jones import UFF
 from .measures import Measure, charges_of, find_measure
 from .reference import Reference, reformed_lattices
 from .settings import PAIR_MEASURES, ScaleSpaceSettings
 
 _NOBODY = np.empty(0, np.int64)
+_BY_ELEMENT = (
+    "Lennard-Jones parameters are by element, which makes hydrogen bonds strongly repulsive. For the "
+    "force field's own energies, open the run with its AMBER topology."
+)
 
 
 class Reading(NamedTuple):
@@ -28,7 +33,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """`atoms` are those to read. `chosen`, `partner` and the reference's atoms are int32 indices into them."""
+    """`atoms` are those to read. `chosen`, `partner` and the reference's hold int32 indices into them."""
 
     atoms: np.ndarray
     chosen: np.ndarray
@@ -67,6 +72,8 @@ class Probe:
         measure = find_measure(run, name, atoms, chosen, partner)
         if measure.name == "kinetic" and run.format in ("lammps-dump", "xyz"):
             notes += ("Unless the file states its units, kinetic energy takes its velocities to be in Å/ps.",)
+        if measure.pairs is not None and measure.pairs.source == UFF and "H" in run.atoms.element_counts():
+            notes += (_BY_ELEMENT,)
         if isinstance(around, tuple):
             reference = Reference(places, around)
         else:
@@ -113,8 +120,8 @@ def _measure_and_partner(
                 run, name, selected, *[np.arange(len(selected))] * 2
             )  # missing charges are the worse news
             raise InputError(
-                f"--measure {name} needs a partner, and {run.provenance.name} has no second solute molecule to "
-                "take. Name one with --partner, such as 'resname LIG' or 'index 0'."
+                f"--measure {name} needs a partner, and {run.provenance.name} has no second solute "
+                "molecule. Name one with --partner, such as 'resname LIG' or 'index 0'."
             )
     if name is None:
         name = picked["measure"] = "coulomb" if charges is not None and charges[partner].any() else "count"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 
-# Widths in node spacings. The quadrature's error falls as exp(−2π² σ₀² (σ² − σ₀²) / σ²): 0.05% at the finest σ.
+# Widths in node spacings. The quadrature's error is 2 exp(−2π² σ₀² (σ² − σ₀²) / σ²): 0.05% at worst.
 _SPLAT_SIGMA = 0.9
 _FINEST_SIGMA = 1.3
 _SPLAT_NODES = 10
@@ -77,6 +77,9 @@ class Nodes:
 
     def allows(self, sigma: float) -> bool:
         return self.finest_sigma * (1 - 1e-9) <= sigma <= self.widest_sigma * (1 + 1e-9)
+
+    def nearest(self, sigma: float) -> float:
+        return min(max(sigma, self.finest_sigma), self.widest_sigma)
 
     @cached_property
     def rule(self) -> tuple[np.ndarray, np.ndarray]:

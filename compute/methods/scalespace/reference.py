@@ -25,13 +25,13 @@ class Reference:
 
     @classmethod
     def of(cls, frame: Frame, members: np.ndarray, places: np.ndarray) -> Reference:
-        """`members` are indices into the frame, and `places` the same atoms' indices into the blocks to come."""
+        """`members` are indices into the frame, and `places` the same atoms' indices into blocks."""
         if frame.cell is None or not frame.cell.periodic.any():
             return cls(places)
         alone = replace(frame, positions=frame.positions[members], atoms=frame.atoms.take(members))
         angles = 2 * np.pi * frame.cell.fractional(alone.positions)
         spread = frame.cell.periodic & (np.abs(np.exp(1j * angles).mean(axis=0)) < _SPREAD)
-        # A bonded solid is one molecule too, but has no whole form: only a topology's bonds outweigh the spread.
+        # A bonded solid is one molecule with no whole form, so only a topology outweighs the spread.
         has_bonds = alone.atoms.bonds is not None and len(alone.atoms.bonds) > 0
         if len(members) <= _FEW or (
             (has_bonds or not spread.any()) and len(Molecules.of(alone).sizes) <= _FEW

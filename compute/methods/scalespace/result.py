@@ -21,7 +21,7 @@ _DERIVED = ("slice", "outside", "series")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScaleSpace(Result):
-    """A sum over atoms, resolved in distance and time. `slice.sum(axis=1) + outside == series` at every scale."""
+    """A sum over atoms, resolved in distance and time. `slice.sum(axis=1) + outside` is `series`."""
 
     method = "scalespace"
     settings: ScaleSpaceSettings
@@ -71,7 +71,7 @@ class ScaleSpace(Result):
 
     @property
     def events(self) -> tuple[Event, ...]:
-        """The rises, falls, peaks and valleys of the series that best survive smoothing, the strongest first."""
+        """The rises, falls, peaks and valleys of the series that best survive smoothing, in that order."""
         return self.scales.events
 
     @property
@@ -126,6 +126,15 @@ class ScaleSpace(Result):
             "maximum": float(self.series.max()),
             "events": [asdict(event) for event in self.events],
         }
+
+    def report(self) -> str:
+        lines = [line for line in super().report().splitlines() if not line.startswith("events:")]
+        for event in self.events[:5]:
+            size = f"{event.size:.4g} {self.unit}".strip()
+            lines.append(
+                f"event: {event.kind} of {size} at frame {event.frame}, lasting to τ = {event.tau:g}"
+            )
+        return "\n".join(lines)
 
     def to_arrays(self) -> dict[str, Any]:
         nodes = {"node_spacing": self.nodes.spacing, "first_node": self.nodes.first}

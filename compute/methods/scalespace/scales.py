@@ -24,7 +24,7 @@ _ROUNDING = 1e-6  # of the largest value: the measures are summed from single pr
 class Event:
     kind: str  # "rise", "fall", "peak" or "valley"
     frame: int
-    size: float  # the height of the step, or of the peak above its higher neighbouring valley, in the measure's unit
+    size: float  # the height of the step, or of the peak above the higher valley beside it
     tau: float  # the widest blur that it survives, in frames of the result
     best_tau: float  # the blur at which it stands out most
 
@@ -82,7 +82,7 @@ class Scales:
         from contourpy import contour_generator
 
         per_column = (stop - start) / columns
-        stride, lowest = max(1, int(per_column)), int(np.searchsorted(self.taus, 2 * per_column))
+        stride, lowest = max(1, int(per_column)), int(np.searchsorted(self.taus, 1.5 * per_column))
         rows = np.arange(start, stop, stride)
         if self.is_flat or len(rows) < 2 or lowest > len(self.taus) - 2:
             return np.empty((0, 2))
@@ -108,7 +108,7 @@ class Scales:
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
-        """Each feature is followed from fine to coarse, and ranked by its size summed over the scales it lives at."""
+        """Each feature is followed from fine to coarse, and ranked by its size summed over the levels."""
         found: list[tuple[float, Event]] = []
         below: dict[str, tuple[_Tracks, np.ndarray]] = {}
         for k, tau in enumerate(() if self.is_flat else self.taus):

@@ -78,8 +78,8 @@ def show_axis(axis: Vector) -> str:
 class ScaleSpaceSettings(MethodSettings):
     measure: Any | None = setting(
         None,
-        f"What each atom contributes: {', '.join(MEASURES)}, or a per-atom column of the file, such as c_pe or "
-        "force[2]. By default coulomb if there are charges and a partner, else count.",
+        f"What each atom contributes: {', '.join(MEASURES)}, or a per-atom column of the file, such as "
+        "c_pe or force[2]. By default coulomb if there are charges and a partner, else count.",
         parse=_parse_measure,
         show=lambda measure: measure if isinstance(measure, str) else "Python function",
         metavar="NAME",
@@ -87,14 +87,14 @@ class ScaleSpaceSettings(MethodSettings):
     )
     partner: str | None = setting(
         None,
-        "The molecule that the atoms interact with, such as a ligand. Its own atoms are left out of the selection. "
-        "By default the largest molecule that is neither the main solute nor solvent.",
+        "The molecule that the atoms interact with, such as a ligand. Its own atoms are left out of the "
+        "selection. By default the largest molecule that is neither the main solute nor solvent.",
         kind="selection",
     )
     around: str | Vector | None = setting(
         None,
-        "Distances are measured from the centre of this selection, or from a fixed point x,y,z. By default the "
-        "partner, or else the selection itself.",
+        "Distances are measured from the centre of this selection, or from a fixed point x,y,z. By default "
+        "the partner, or else the selection itself.",
         parse=_parse_around,
         metavar="SEL|x,y,z",
     )

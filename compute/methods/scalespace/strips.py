@@ -21,7 +21,7 @@ _GROUPS_PER_TAU = 6  # frames are averaged in groups this much narrower than τ 
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """Column j of a picture: the base slice, smoothed and then averaged over `stride` rows from `start + j * stride`."""
+    """The smoothed base slice. Entry j is its mean over `stride` rows from `start + j * stride` on."""
 
     rows: Array  # (columns, nodes) on the back end
     start: int

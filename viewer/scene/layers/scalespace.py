@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ....compute.progress import Progress
 from ....compute.settings import Settings, setting
 from ..atom_shapes import AtomPainter, Kind
 from ..moment import Moment
-from ..primitives import ColorBar, Lines, Mapped, Primitive, Spheres
+from ..primitives import Color, ColorBar, Lines, Mapped, Primitive, Spheres
 from .base import ATOMS, MethodLayer, Pick
 
 if TYPE_CHECKING:
@@ -96,8 +97,8 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         return super().compute(data, settings, backend, scheduler, progress)
 
     def suggest_style(self, result: ScaleSpace, scene: Scene) -> Mapping[str, Any]:
-        moment = scene.run and scene.run.first
-        return {} if moment is None or moment.atoms.bonds is not None else {"atoms": "spheres"}
+        has_bonds = scene.run is None or scene.run.first.atoms.bonds is not None
+        return {} if has_bonds else {"atoms": "spheres"}
 
     def accept(self, result: ScaleSpace, scene: Scene) -> None:
         is_first = self.given_style is not None
@@ -114,48 +115,45 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         result, style, run, frame = self.result, self.style, moment.run, moment.followed
         if result is None or run is None or frame is None:
             return []
+        # σ and τ change nothing here, so a slider gets the very same shapes and the 3D view rests.
+        inputs = (run, result.base, style, frame, moment.selection)
+        return self.memo("shapes", inputs, lambda: self._shapes(run, result, style, frame, moment.selection))
+
+    def _shapes(
+        self, run: Trajectory, result: ScaleSpace, style: ScaleSpaceStyle, frame: Frame, selection: np.ndarray
+    ) -> list[Primitive]:
         probe, has_values = self.memo("probe", (run, result.base), lambda: _probe(run, result))
         # Between two frames, atoms are drawn part of the way but measured where the file has them.
         measured = self.measured = self.memo(
             "measured", (probe, frame.number), lambda: _measure(run, probe, frame.number, has_values)
         )
-        marked = self.memo("marked", (probe,), lambda: _marked(probe))
+        marked, plain, others = self.memo("marked", (probe,), lambda: _marked(probe))
         if style.shell is not None and frame.cell is not None:
-            frame = self.memo("gathered", (frame, measured), lambda: _gathered(frame, measured.centre))
-        shapes = AtomPainter(self.memo, "reference").draw(
-            frame, marked, style.atoms, color=REFERENCE_COLOR, scale=1.25 * style.scale, selection=moment.selection
-        ) if len(marked) else []  # fmt: skip
+            frame = self.memo("gathered", (frame, measured), partial(_gathered, frame, measured.centre))
+
+        def paint(
+            name: str, atoms: np.ndarray, color: Color | None, scale: float, **more: Any
+        ) -> list[Primitive]:
+            more = {"color": color, "scale": scale * style.scale, "selection": selection, **more}
+            return AtomPainter(self.memo, name).draw(frame, atoms, style.atoms, **more) if len(atoms) else []
+
+        shapes = paint("reference", marked, REFERENCE_COLOR, 1.25)
         if not style.colors_atoms:
             return shapes
-        shapes += self.memo("guides", (measured, style.shell), lambda: _guides(probe, measured, style.shell))
-        inside, shown, values = self.memo(
-            "peeled", (measured, style.shell), lambda: _peel(measured, style.shell, marked)
+        peeling = (measured, style.shell)
+        shapes += self.memo("guides", peeling, lambda: _guides(probe, measured, style.shell, not len(marked)))
+        shown, values, peeled = self.memo(
+            "peeled", peeling, lambda: _peel(measured, style.shell, plain, others)
         )
         color = None
         if values is not None:
             limit = style.atom_limit or self.memo("limit", (probe,), lambda: _usual_limit(run, probe))
-            color = self.memo(
-                "color",
-                (values, style.colormap, limit),
-                lambda: Mapped(values, style.colormap, (-limit, limit)),
-            )
-            shapes.append(
-                ColorBar(
-                    with_unit(f"{shorten(result.title, 24)} per atom", result.unit),
-                    style.colormap,
-                    color.range,
-                )
-            )
-        if len(shown):
-            painter = AtomPainter(self.memo)
-            shapes += painter.draw(
-                frame, shown, style.atoms, color=color, scale=style.scale, selection=moment.selection
-            )
-        peeled = measured.atoms[~inside]
-        if style.ghosts and 0 < len(peeled) <= _MOST_GHOSTS:
-            ghosts = AtomPainter(self.memo, "ghosts").draw(
-                frame, peeled, style.atoms, color=_GHOST_COLOR, scale=0.5 * style.scale, opacity=style.ghosts
-            )
+            color = Mapped(values, style.colormap, (-limit, limit))
+            title = with_unit(f"{shorten(result.title, 24)} per atom", result.unit)
+            shapes.append(ColorBar(title, style.colormap, color.range))
+        shapes += paint("atoms", shown, color, 1.0)
+        if style.ghosts and len(peeled) <= _MOST_GHOSTS:
+            ghosts = paint("ghosts", peeled, _GHOST_COLOR, 0.5, opacity=style.ghosts, selection=None)
             shapes += [replace(ghost, pickable=False) for ghost in ghosts]
         return shapes
 
@@ -186,11 +184,16 @@ def _measure(run: Trajectory, probe: Probe, number: int, has_values: bool) -> Co
     )
 
 
-def _marked(probe: Probe) -> np.ndarray:
-    """The atoms to highlight: the partner, and the reference unless it is most of what is measured."""
+def _marked(probe: Probe) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The atoms to highlight; whether each measured atom is not among them; and the atoms that are not.
+
+    The partner is highlighted, and so is the reference unless it is much of what is measured.
+    """
     members = probe.reference.atoms
     is_small = np.isin(probe.chosen, members).mean() < 0.25
-    return probe.atoms[np.union1d(probe.partner, members if is_small else members[:0])]
+    marked = np.union1d(probe.partner, members if is_small else members[:0])
+    plain = ~np.isin(probe.chosen, marked)
+    return probe.atoms[marked], plain, probe.atoms[probe.chosen[plain]]
 
 
 def _usual_limit(run: Trajectory, probe: Probe) -> float:
@@ -212,17 +215,20 @@ def _gathered(frame: Frame, centre: np.ndarray) -> Frame:
 
 
 def _peel(
-    measured: Contributions, shell: tuple[float, float] | None, marked: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Whether each atom is in the shell; and those of them that are not highlighted, with their values."""
-    low, high = shell or (-np.inf, np.inf)
-    inside = (measured.distances >= low) & (measured.distances <= high)
-    plain = ~np.isin(measured.atoms, marked)
-    shown = inside & plain
-    return inside | ~plain, measured.atoms[shown], None if measured.values is None else measured.values[shown]
+    measured: Contributions, shell: tuple[float, float] | None, plain: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    """Of the `others`: those in the shell, their values, and those outside."""
+    values = None if measured.values is None else measured.values[plain]
+    if shell is None:
+        return others, values, others[:0]
+    distances = measured.distances[plain]
+    inside = (distances >= shell[0]) & (distances <= shell[1])
+    return others[inside], None if values is None else values[inside], others[~inside]
 
 
-def _guides(probe: Probe, measured: Contributions, shell: tuple[float, float] | None) -> list[Primitive]:
+def _guides(
+    probe: Probe, measured: Contributions, shell: tuple[float, float] | None, dot: bool
+) -> list[Primitive]:
     """The reference point, axis or plane, and rings where the shell begins and ends."""
     centre, axis = measured.centre, probe.axis if probe.shape != "sphere" else np.array([0.0, 0.0, 1.0])
     across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
@@ -243,7 +249,7 @@ def _guides(probe: Probe, measured: Contributions, shell: tuple[float, float] | 
     if paths:
         starts, ends = (np.concatenate([path[part] for path in paths]) for part in (np.s_[:-1], np.s_[1:]))
         guides.append(Lines(starts, ends, REFERENCE_COLOR, width=1.2, opacity=0.6, repeat=False, clip=False))
-    if not len(_marked(probe)):
+    if dot:
         guides.append(Spheres(centre[None].astype(np.float32), 0.35, REFERENCE_COLOR, repeat=False))
     return guides
 

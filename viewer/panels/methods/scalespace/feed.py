@@ -83,7 +83,7 @@ def make_backdrop(result: ScaleSpace, window: tuple[int, int, int]) -> Backdrop:
     means = np.array([band(level, *window)[1] for level in image], np.float32).T
     limits = (float(image[len(image) // 4].min()), float(image[len(image) // 4].max()))
     edges = (start - 0.5, start - 0.5 + stride * len(means))
-    crossings = scales.crossings(start, stop, columns // 2)
+    crossings = scales.crossings(start, stop, columns)
     return Backdrop(means, edges, scales.taus, limits, crossings, band(result.totals, *window))
 
 
@@ -106,11 +106,7 @@ class Feed:
     @property
     def sigma(self) -> float:
         """That of the settings, which the result follows a moment later."""
-        nodes = self.result.nodes
-        return min(
-            max(self.layer.settings.sigma or self.result.suggested_sigma, nodes.finest_sigma),
-            nodes.widest_sigma,
-        )
+        return self.result.nodes.nearest(self.layer.settings.sigma or self.result.suggested_sigma)
 
     @property
     def tau(self) -> float:

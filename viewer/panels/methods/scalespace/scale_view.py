@@ -33,7 +33,7 @@ class ScaleView:
         self._line = (ImVec2(), ImVec2(-1, 0))  # where the scale line was last drawn
 
     def draw(self, size: ImVec2, pixels: float, curves: Sequence[tuple[Feed, Slice, ImVec4]]) -> float | None:
-        """`curves` are the series to plot, this result's among them. Returns a new τ if the line was dragged."""
+        """`curves` are the series to plot. Returns a new τ while the line is being dragged."""
         feed, result, backdrop = self.feed, self.feed.result, self.feed.backdrop(pixels)
         if backdrop is None:
             imgui.dummy(size)

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
-from .....compute.methods.scalespace.export import frames_at, shorten, with_unit
+from .....compute.methods.scalespace import ScaleSpace
+from .....compute.methods.scalespace.export import frames_at, shorten
+from .....compute.methods.scalespace.strips import round_up
 from ....graphics.pixelmap import Pixelmap
 from ....scene.colors import Colormap, colormap
 from ....scene.layers.scalespace import REFERENCE_COLOR
@@ -26,7 +30,7 @@ def plot_pixelmap(
     x: tuple[float, float],
     y: tuple[float, float],
 ) -> None:
-    """Draw into the current plot. `y` is at the array's first and last cell; enlarging is left to the sampler."""
+    """Draw between these edges of the current plot. Enlarging is left to the texture's sampler."""
     pixels = (
         implot.plot_to_pixels(x[1], y[1]) - implot.plot_to_pixels(x[0], y[0])
     ) * imgui.get_io().display_framebuffer_scale
@@ -58,6 +62,30 @@ def _distance_axis(feed: Feed, label: str | None) -> None:
     implot.setup_axis_limits(implot.ImAxis_.y1, *feed.result.edges[[0, -1]].tolist(), imgui.Cond_.always)
 
 
+def _color_axis(result: ScaleSpace, limit: float) -> None:
+    """The right-hand axis labels the colour bar. Spaces before its numbers leave room for the bar."""
+    unit = f"{result.unit or shorten(result.title, 12).replace('#', '')} / Å"
+    implot.setup_axis(
+        implot.ImAxis_.y2, unit, QUIET_AXIS | implot.AxisFlags_.opposite | implot.AxisFlags_.no_tick_marks
+    )
+    implot.setup_axis_limits(implot.ImAxis_.y2, -limit, limit, imgui.Cond_.always)
+    step = float(f"{0.7 * limit:.1g}")
+    ticks = [-step, 0.0, step]
+    implot.setup_axis_ticks(implot.ImAxis_.y2, ticks, [f"     {tick:g}" for tick in ticks], False)
+
+
+def _draw_color_bar(colors: Colormap) -> None:
+    size, draw = implot.get_plot_size(), imgui.get_window_draw_list()
+    corner = implot.get_plot_pos() + ImVec2(size.x + em(0.35), 0)
+    stops = colormap(colors)[np.linspace(255, 0, _BAR_STEPS + 1).astype(int)] / 255
+    codes = [imgui.get_color_u32(ImVec4(*stop, 1)) for stop in stops.tolist()]
+    for k, (upper, lower) in enumerate(pairwise(codes)):
+        top, bottom = (size.y * j / _BAR_STEPS for j in (k, k + 1))
+        draw.add_rect_filled_multi_color(
+            corner + ImVec2(0, top), corner + ImVec2(em(0.75), bottom), upper, upper, lower, lower
+        )
+
+
 class SliceView:
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
@@ -74,6 +102,7 @@ class SliceView:
         brushing = imgui.get_io().key_ctrl or self._brush is not None
         with time_axis(feed.session, labels=False, interactive=not brushing):
             _distance_axis(feed, "Height (Å)" if result.settings.shape == "plane" else "Distance (Å)")
+            _color_axis(result, limit)
             if made is not None:
                 x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
                 if len(result.frames) == 1:
@@ -88,6 +117,7 @@ class SliceView:
             if implot.is_plot_hovered() and made is not None:
                 self._read_out(made)
             caption(title, color)
+            _draw_color_bar(feed.layer.style.colormap)
         clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
         implot.end_plot()
         return clicked
@@ -151,8 +181,12 @@ class SliceView:
         if not implot.begin_plot("##profile", size, FLAGS):
             return
         values = feed.profile()
-        reach = max(limit, 0.0 if values is None else 1.05 * float(np.abs(values).max()))
-        implot.setup_axis(implot.ImAxis_.x1, None, QUIET_AXIS | implot.AxisFlags_.no_tick_labels)
+        reach = (
+            limit
+            if values is None or np.abs(values).max() <= limit
+            else round_up(float(np.abs(values).max()))
+        )
+        implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
         implot.setup_axis_limits(implot.ImAxis_.x1, -reach, reach, imgui.Cond_.always)
         _distance_axis(feed, None)
         if values is not None:
@@ -170,7 +204,7 @@ class SliceView:
             imgui.text_unformatted(f"{value:.4g} {result.unit} per Å at {distance:.2f} Å".replace("  ", " "))
             imgui.text_colored(Theme.MUTED, "Drag to show only a shell of atoms; click to show them all.")
             imgui.end_tooltip()
-        caption("Now", Theme.MUTED)
+        caption(f"Now, ±{reach:.3g}" if reach < 1000 else f"Now, ±{reach:,.0f}", Theme.MUTED)
         implot.end_plot()
 
     def _draw_bars(self, values: np.ndarray, limit: float) -> None:
@@ -190,29 +224,3 @@ class SliceView:
                 ImVec2(zero + value * per_value, bottom),
                 imgui.get_color_u32(ImVec4(*color, 1)),
             )
-
-    def draw_color_bar(self, size: ImVec2, limit: float) -> None:
-        result = self.feed.result
-        if not implot.begin_plot("##colors", size, FLAGS | implot.Flags_.no_inputs):
-            return
-        implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
-        unit = (
-            with_unit("", result.unit, True).strip(" ()")
-            if result.unit
-            else f"{shorten(result.title, 12)} per Å"
-        )
-        implot.setup_axis(implot.ImAxis_.y1, unit.replace("#", ""), QUIET_AXIS | implot.AxisFlags_.opposite)
-        implot.setup_axes_limits(0, 1, -limit, limit, imgui.Cond_.always)
-        implot.setup_axis_format(implot.ImAxis_.y1, "%.3g")
-        corner, extent, draw = implot.get_plot_pos(), implot.get_plot_size(), implot.get_plot_draw_list()
-        stops = (
-            colormap(self.feed.layer.style.colormap)[np.linspace(255, 0, _BAR_STEPS + 1).astype(int)] / 255
-        )
-        codes = [imgui.get_color_u32(ImVec4(*stop, 1)) for stop in stops.tolist()]
-        for k in range(_BAR_STEPS):
-            box = (
-                corner + ImVec2(0, extent.y * k / _BAR_STEPS),
-                corner + ImVec2(extent.x, extent.y * (k + 1) / _BAR_STEPS),
-            )
-            draw.add_rect_filled_multi_color(*box, codes[k], codes[k], codes[k + 1], codes[k + 1])
-        implot.end_plot()

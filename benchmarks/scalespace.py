@@ -1,0 +1,137 @@
+"""Scale space on the paper's case, 16,000 atoms × 26 ligand atoms × 10,000 frames, and a slider's redraw."""
+
+from __future__ import annotations
+
+import statistics
+import struct
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from harness import Row, isolated, main, scratch, seconds
+
+from kinetrace.compute import open_trajectory, scalespace
+
+ATOMS, LIGAND, FRAMES = 16_000, 26, 10_000
+PEER_FRAMES = 300  # the peer takes minutes for them all, at the same cost for each
+BOX, RANGE, BINS = 80.0, (0.0, 40.0), 256
+SETTINGS = {"select": "resname PRO", "partner": "resname LIG", "range": RANGE, "bins": BINS, "backend": "cpu"}
+
+
+def write_complex(folder: Path, frames: int) -> tuple[Path, Path]:
+    """A shaking ball of charges as dense as a protein, with a ligand in a pocket, as PQR and DCD."""
+    random = np.random.default_rng(0)
+    directions = random.standard_normal((ATOMS + LIGAND, 3))
+    radii = np.concatenate([random.uniform(6**3, 34**3, ATOMS), random.uniform(0, 4**3, LIGAND)]) ** (1 / 3)
+    sites = directions * (radii / np.linalg.norm(directions, axis=1))[:, None] + BOX / 2
+    topology, trajectory = folder / "complex.pqr", folder / f"complex-{frames}.dcd"
+    with topology.open("w") as file:
+        for k, ((x, y, z), charge) in enumerate(zip(sites, random.normal(0, 0.4, len(sites)), strict=True)):
+            residue = f"PRO {k // 16 + 1}" if k < ATOMS else "LIG 2000"
+            file.write(f"ATOM {k + 1} C {residue} {x:.3f} {y:.3f} {z:.3f} {charge:.4f} 1.7\n")
+
+    def record(data: bytes) -> bytes:
+        return struct.pack("<i", len(data)) + data + struct.pack("<i", len(data))
+
+    cell = record(struct.pack("<6d", BOX, 90, BOX, 90, 90, BOX))
+    shaken = (sites.T + random.normal(0, 0.3, (50, 3, len(sites)))).astype("<f4")
+    cycle = [cell + b"".join(record(axis.tobytes()) for axis in frame) for frame in shaken]
+    with trajectory.open("wb") as file:
+        file.write(record(struct.pack("<4s9if10i", b"CORD", frames, 0, 1, *[0] * 6, 1.0, 1, *[0] * 8, 24)))
+        file.write(record(struct.pack("<i80s", 1, b"")) + record(struct.pack("<i", len(sites))))
+        file.writelines(cycle[k % len(cycle)] for k in range(frames))
+    return topology, trajectory
+
+
+def ours(files: tuple[Path, Path], pbc: bool) -> tuple[float, np.ndarray, float]:
+    """Seconds from opening the files to the finished slice; the series; and the result's size in MB."""
+    scalespace(open_trajectory(*files, frames=":4", pbc=pbc), **SETTINGS)
+    results = []
+
+    def compute() -> None:
+        result = scalespace(open_trajectory(*files, pbc=pbc), **SETTINGS)
+        results.append((result.series, (result.slice.nbytes + result.base.nbytes) / 1e6))
+
+    return seconds(compute), *results[0]
+
+
+def peer(files: tuple[Path, Path], pbc: bool) -> tuple[float, np.ndarray]:
+    """Seconds a frame for MDAnalysis's distance_array with a NumPy histogram, and the series."""
+    import MDAnalysis
+    from MDAnalysis.lib.distances import distance_array
+
+    warnings.simplefilter("ignore")
+    universe = MDAnalysis.Universe(*map(str, files))
+    protein, ligand = (universe.select_atoms(SETTINGS[name]) for name in ("select", "partner"))
+    scaled, charges = 1389.35457644 * protein.charges, ligand.charges.astype(float)
+    distances, series = np.empty((ATOMS, LIGAND)), []
+
+    def compute() -> None:
+        for step in universe.trajectory[:PEER_FRAMES]:
+            box, positions = step.dimensions if pbc else None, protein.positions
+            distance_array(positions, ligand.positions, box, result=distances)
+            energies = scaled * (np.reciprocal(distances, out=distances) @ charges)
+            radii = distance_array(ligand.center_of_geometry(), positions, box)[0]
+            np.histogram(radii, BINS, RANGE, weights=energies)
+            series.append(energies.sum())
+
+    return seconds(compute) / PEER_FRAMES, np.array(series)
+
+
+def slider_delays() -> dict[str, float]:
+    """Median milliseconds from a slider's new value to the whole window painted with the new slice."""
+    from kinetrace.viewer.graphics.context import headless_context
+    from kinetrace.viewer.scene.opening import open_to_show
+    from kinetrace.viewer.session import Session
+    from kinetrace.viewer.window.offscreen import OffscreenWindow
+
+    random = np.random.default_rng(0)
+    positions = random.normal(0, 8, (200, 3)) + random.standard_normal((50_000, 200, 3), np.float32)
+    run = open_trajectory(positions.astype(np.float32))
+    result = scalespace(run, range=RANGE, bins=BINS, backend="cpu")
+    session, ctx = Session("cpu"), headless_context()
+    window = OffscreenWindow(session, ctx)
+    session.show(open_to_show([run, result]))
+    window.settle()
+    layer = session.scene.layers[-1]
+
+    def move(name: str, value: float) -> None:
+        layer.settings = layer.settings.replace(**{name: value})
+        window.settle(1)
+        while session.jobs.running or not session.settled:
+            window.settle(1)
+        window.bench.paint(window.target)
+        ctx.finish()
+
+    moves = {"sigma": np.geomspace(0.35, 8, 15), "tau": np.geomspace(1, 12_000, 15)}
+    return {
+        name: 1e3 * statistics.median(seconds(lambda n=name, v=value: move(n, v)) for value in values)
+        for name, values in moves.items()
+    }
+
+
+def run() -> Iterator[Row]:
+    with scratch() as folder:
+        short, long = write_complex(folder, FRAMES // 10), write_complex(folder, FRAMES)
+        isolated(ours, short, False)  # so that no peak below is the compiler's
+        for pbc, cell in ((False, "no cell"), (True, "periodic")):
+            (taken, series, size), peak = isolated(ours, long, pbc)
+            (each, expected), _ = isolated(peer, short, pbc)
+            np.testing.assert_allclose(series[:PEER_FRAMES], expected, atol=0.1)
+            case = f"Scale space, 16,000 × 26 atoms × 10,000 frames from a DCD, {cell}"
+            name = "distance_array and a histogram"
+            yield Row(case, 1e3 * taken / FRAMES, "ms a frame", name, 1e3 * each, at_least=10)
+        (short_time, _, short_size), short_peak = isolated(ours, short, True)
+    case = "Scale space at ten times the frames"
+    yield Row(f"{case}: time", taken / short_time, "times", at_most=10)
+    yield Row(f"{case}: added peak memory", peak - short_peak, "MB")
+    yield Row(f"{case}: added size of the result", size - short_size, "MB")
+    for name, delay in isolated(slider_delays)[0].items():
+        yield Row(
+            f"Scale space, 50,000 × 256: redraw after moving the {name} slider", delay, "ms", at_most=50
+        )
+
+
+if __name__ == "__main__":
+    main(run)
