@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import msgspec
 
@@ -149,6 +149,10 @@ def plain(value: Any) -> Any:
 class Settings:
     """Base of every group of settings. An instance is always valid."""
 
+    further: ClassVar[
+        tuple[Spec, ...]
+    ] = ()  # keywords that functions take beside these, and that are not saved
+
     def __post_init__(self) -> None:
         for name, spec in specs(type(self)).items():
             object.__setattr__(self, name, spec.check(getattr(self, name)))
@@ -172,7 +176,7 @@ def keywords_from(settings: type[Settings]) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
         own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
-        declared = [spec for spec in specs(settings).values() if spec.name not in own]
+        declared = [spec for spec in (*specs(settings).values(), *settings.further) if spec.name not in own]
         added = [
             inspect.Parameter(s.name, inspect.Parameter.KEYWORD_ONLY, default=s.default) for s in declared
         ]

@@ -34,7 +34,9 @@ class Widgets:
         def noted(label, *args, **keywords):
             window = imgui.internal.get_current_window_read().name
             value = widget(label, *args, **keywords)
-            if imgui.internal.get_current_window_read().name == window:  # an open menu has no place of its own
+            if (
+                imgui.internal.get_current_window_read().name == window
+            ):  # an open menu has no place of its own
                 self._note(label, imgui.get_item_rect_min(), imgui.get_item_rect_max())
             return value
 

@@ -13,7 +13,9 @@ def write_xyz(path, positions, symbols, cell=None, energies=None):
             lattice = "" if cell is None else f'Lattice="{" ".join(map(str, np.ravel(cell)))}"'
             energy = "" if energies is None else f" energy={energies[number]}"
             file.write(f"{len(frame)}\n{lattice}{energy}\n")
-            file.writelines(f"{s} {x:.5f} {y:.5f} {z:.5f}\n" for s, (x, y, z) in zip(symbols, frame, strict=True))
+            file.writelines(
+                f"{s} {x:.5f} {y:.5f} {z:.5f}\n" for s, (x, y, z) in zip(symbols, frame, strict=True)
+            )
     return path
 
 
@@ -29,7 +31,9 @@ SALT = ["Li", "Cl", "Cl", "Li", "Cl", "Li", "Li", "Cl"]
 
 
 def salt_file(folder, frames=40):
-    return write_xyz(folder / "salt.xyz", salt_positions(frames), SALT, np.eye(3) * 10, np.arange(frames) * -0.5)
+    return write_xyz(
+        folder / "salt.xyz", salt_positions(frames), SALT, np.eye(3) * 10, np.arange(frames) * -0.5
+    )
 
 
 def run_of(positions, symbols=None, cell=None, bonds=None, properties=None, **options):

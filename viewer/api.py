@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from ..compute.progress import Progress
-from ..compute.settings import keywords_from
+from ..compute.settings import keywords_from, specs
 from .scene.opening import complete, open_to_show
 from .scene.presentation import Presentation, present
 from .session.export import Shot, check_output
@@ -40,15 +39,10 @@ def render(
     """Write a picture or a video of what `show` would show, with no window, and return its path."""
     from .window.headless import write_scene
 
-    shot, presentation = _split(settings)
-    path, progress = Path(output), Progress()
-    check_output(path, shot)
+    given = {name: settings.pop(name) for name in specs(Shot) if name in settings}
+    path, presentation = Path(output), Presentation.from_dict(settings)
+    check_output(path, Shot.from_dict(given))
     scene = present(open_to_show(items), presentation)
     complete(scene, backend)
-    write_scene(scene, path, shot, progress, backend)
+    write_scene(scene, path, Shot.from_dict({**scene.shot, **given}), Progress(), backend)
     return path
-
-
-def _split(settings: Mapping[str, Any]) -> tuple[Shot, Presentation]:
-    own = {name: value for name, value in settings.items() if name in Shot.__dataclass_fields__}
-    return Shot.from_dict(own), Presentation.from_dict({k: v for k, v in settings.items() if k not in own})

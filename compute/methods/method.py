@@ -12,7 +12,7 @@ from ..kernels.backend import CPU, Backend, choose_backend
 from ..kernels.threads import ordered_map
 from ..model import Provenance, Trajectory
 from ..progress import Progress
-from ..settings import Settings, setting
+from ..settings import Settings, Spec, setting
 from .result import Result
 
 S = TypeVar("S", bound=Settings)
@@ -22,6 +22,12 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class MethodSettings(Settings):
+    further = (
+        Spec("A slice of the run's frames, such as '100::10'.", name="frames"),
+        Spec("Where the kernels run: auto, cpu or cuda.", name="backend", default="auto"),
+        Spec("A Dask scheduler's address, or a Client, to spread the work over.", name="scheduler"),
+    )
+
     select: str | None = setting(
         None,
         "The atoms to use, such as 'element Li', 'type 2' or 'protein'.",

@@ -39,9 +39,13 @@ class Result:
 
     def report(self) -> str:
         """The summary, and the values that were chosen, as lines to read."""
-        lines = [f"{name.replace('_', ' ')}: {_brief(value)}" for name, value in plain(self.summary()).items()]
+        lines = [
+            f"{name.replace('_', ' ')}: {_brief(value)}" for name, value in plain(self.summary()).items()
+        ]
         flags = {name: spec.flag for name, spec in specs(type(self.settings)).items()}
-        lines += [f"chose {flags.get(name, name)}: {_brief(value)}" for name, value in plain(self.chosen).items()]
+        lines += [
+            f"chose {flags.get(name, name)}: {_brief(value)}" for name, value in plain(self.chosen).items()
+        ]
         return "\n".join(line for line in lines if len(line) <= 200)  # the long lists are for --json
 
     def to_arrays(self) -> dict[str, Any]:

@@ -28,7 +28,11 @@ def test_the_mouse_moves_the_camera(window, salt):
 def test_the_timeline_scrubs_brushes_and_zooms(window, salt):
     window.click("##timeline", (0.5, 0.5))
     assert salt.clock.frame in (19, 20)
-    window.drag(window.place("##timeline", (10 / 39, 0.5)), window.place("##timeline", (30 / 39, 0.5)), holding="shift")
+    window.drag(
+        window.place("##timeline", (10 / 39, 0.5)),
+        window.place("##timeline", (30 / 39, 0.5)),
+        holding="shift",
+    )
     assert salt.clock.span == (10, 30)
     window.wheel("##timeline", 3)
     assert 0 < salt.clock.view[0] < salt.clock.view[1] < 39
@@ -70,7 +74,10 @@ def test_click_and_box_select_on_any_screen(window, salt, density):
 def test_a_selection_is_counted_as_typed_and_can_be_undone(window, salt):
     layer = salt.layers[0]
     window.type("##selection", "element Li")
-    assert layer.style.select == "element Li" and len(window.session.composition.picture.layers[layer.id][0].ids) == 4
+    assert (
+        layer.style.select == "element Li"
+        and len(window.session.composition.picture.layers[layer.id][0].ids) == 4
+    )
     window.expect_errors = True
     window.type("##selection", "element Zr")
     assert "matches no atoms" in window.session.composition.problems[layer.id]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
 import threading
 from collections.abc import Sequence
@@ -35,6 +36,10 @@ _OVERVIEW = "\n".join(
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line. Returns 0 on success, 1 for input that cannot be used and 2 for a wrong call."""
+    if argv is None:
+        signal.signal(
+            signal.SIGTERM, signal.default_int_handler
+        )  # so that a batch job's time limit tidies up too
     status = _dispatch(list(sys.argv[1:] if argv is None else argv))
     if argv is None and any(
         thread.daemon and thread.name.startswith("job") for thread in threading.enumerate()

@@ -14,6 +14,8 @@ from ..session import Session, selecting
 from .theme import Icon, Theme, em, faded
 from .widgets import button, heading, icon_button, note, same_line_if_fits, tooltip
 
+_MOST_ROWS = 7  # more layers than this scroll
+
 
 def method_title(name: str) -> str:
     return "Scale space" if name == "scalespace" else name.capitalize()
@@ -22,12 +24,14 @@ def method_title(name: str) -> str:
 def draw_layers(session: Session) -> None:
     scene = session.scene
     imgui.push_style_var(imgui.StyleVar_.item_spacing, ImVec2(em(0.2), em(0.1)))
+    rows = min(max(len(scene.layers), 1), _MOST_ROWS)
+    imgui.begin_child("layers", ImVec2(0, rows * imgui.get_frame_height_with_spacing()))
     for layer in list(scene.layers):
         imgui.push_id(layer.id)
         _row(session, layer)
         imgui.pop_id()
+    imgui.end_child()
     imgui.pop_style_var()
-    imgui.spacing()
     if button(
         f"{Icon.ADD}  Add a layer",
         "Apply a method, or draw more atoms.",

@@ -9,8 +9,8 @@ from imgui_bundle import imgui
 from .base import View
 from .theme import em
 
-VIEWPORT, LAYERS, SETTINGS = "3D view", "Layers", "Settings"
-SIDEBAR_EMS = 22.0
+VIEWPORT, SIDEBAR = "3D view", "Layers"
+SIDEBAR_EMS = 23.0
 
 
 class Layout:
@@ -20,16 +20,16 @@ class Layout:
     def reset(self) -> None:
         self._arranged = None
 
-    def dock(self, views: Sequence[View], layer_count: int) -> None:
+    def dock(self, views: Sequence[View]) -> None:
         root = imgui.get_id("docks")
         wanted = [(view.title, view.dock, view.share) for view in views]
         if wanted != self._arranged:
             self._arranged = wanted
-            _arrange(root, views, layer_count)
+            _arrange(root, views)
         imgui.dock_space_over_viewport(root, None, imgui.internal.DockNodeFlagsPrivate_.no_close_button)
 
 
-def _arrange(root: int, views: Sequence[View], layer_count: int) -> None:
+def _arrange(root: int, views: Sequence[View]) -> None:
     builder, size = imgui.internal, imgui.get_main_viewport().work_size
 
     def split(node: int, side: imgui.Dir, share: float) -> tuple[int, int]:
@@ -55,9 +55,8 @@ def _arrange(root: int, views: Sequence[View], layer_count: int) -> None:
     builder.dock_builder_add_node(root, builder.DockNodeFlagsPrivate_.dock_space)
     builder.dock_builder_set_node_size(root, size)
     sidebar, rest = split(root, imgui.Dir.left, min(em(SIDEBAR_EMS) / size.x, 0.35))
-    layers, settings = split(sidebar, imgui.Dir.up, em(5.2 + 1.65 * max(layer_count, 3)) / size.y)
     rest = place("bottom", "bottom right", imgui.Dir.down, 0.45, imgui.Dir.right, rest)
     rest = place("right", "right lower", imgui.Dir.right, 0.42, imgui.Dir.down, rest)
-    for title, node in ((LAYERS, layers), (SETTINGS, settings), (VIEWPORT, rest)):
+    for title, node in ((SIDEBAR, sidebar), (VIEWPORT, rest)):
         builder.dock_builder_dock_window(title, node)
     builder.dock_builder_finish(root)

@@ -30,7 +30,7 @@ def draw_status(session: Session, frame_seconds: float) -> None:
             session.jobs.cancel(job.key)
         imgui.same_line(0, em())
         imgui.pop_id()
-    if not jobs:
+    if not jobs and not session.scene.is_empty:
         imgui.text_colored(
             Theme.MUTED, "Drag to rotate  ·  right-drag to pan  ·  wheel to zoom  ·  F1 for all keys"
         )

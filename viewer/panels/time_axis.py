@@ -10,6 +10,7 @@ A click or drag moves the current frame, Shift-drag brushes the range to loop, t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -36,12 +37,22 @@ def time_axis(session: Session, labels: bool = True, interactive: bool = True) -
     flags = implot.AxisFlags_.no_highlight | (0 if labels else implot.AxisFlags_.no_tick_labels)
     implot.setup_axis(implot.ImAxis_.x1, None, flags)
     implot.setup_axis_limits(implot.ImAxis_.x1, low, high, imgui.Cond_.always)
-    implot.setup_axis_format(implot.ImAxis_.x1, "%.10g")
+    ticks = _whole_ticks(low, high, imgui.get_window_width() / em(7))
+    implot.setup_axis_ticks(
+        implot.ImAxis_.x1, list(map(float, ticks)), [f"{tick:,}" for tick in ticks], False
+    )
     yield
     _draw_cursor(session)
     if interactive:
         _scrub(session)
     _navigate(session)
+
+
+def _whole_ticks(low: float, high: float, most: float) -> range:
+    """Round frame numbers; ImPlot's own ticks would fall between frames."""
+    least = max((high - low) / max(most, 2), 1)
+    step = next(size for k in (1, 2, 5, 10) if (size := k * 10 ** int(math.log10(least))) >= least)
+    return range(math.ceil(low / step) * step, math.floor(high) + 1, step)
 
 
 def _draw_cursor(session: Session) -> None:

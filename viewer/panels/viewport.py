@@ -60,21 +60,26 @@ class Viewport:
             mouse = imgui.get_mouse_pos()
             draw.add_rect_filled(self._box_start, mouse, imgui.get_color_u32(faded(Theme.ACCENT, 0.15)))
             draw.add_rect(self._box_start, mouse, imgui.get_color_u32(Theme.ACCENT))
+        else:
+            self._say_if_waiting(corner)
         self._hover(corner)
         self._tools(corner)
-
-    def redraw(self) -> None:
-        """Something else has used the renderer."""
-        self._drawn = None
 
     def release(self) -> None:
         if self.renderer is not None:
             self.renderer.release()
-        self.renderer = self._texture = self._drawn = None
-        self._hovered = (None, None)
+
+    def clear(self) -> None:
+        """Let go of the last scene's buffers, but keep the compiled shaders."""
+        if self.renderer is not None:
+            self.renderer.device.store.release()
+        self._texture = self._drawn = None
+        self._hovered, self.rough = (None, None), False
 
     def _render(self) -> None:
         session, now = self.session, time.monotonic()
+        if session.composition.moment is None:
+            return
         scene, density = session.scene, imgui.get_io().display_framebuffer_scale.x
         pixels = (round(self.size[0] * density), round(self.size[1] * density))
         wanted = (session.composition.picture, astuple(scene.camera), scene.look, pixels)
@@ -154,6 +159,12 @@ class Viewport:
         if self.hover_text and imgui.begin_tooltip():
             imgui.text_unformatted(self.hover_text)
             imgui.end_tooltip()
+
+    def _say_if_waiting(self, corner: ImVec2) -> None:
+        job = self.session.jobs.running.get("compose")
+        if job is not None and job.age > 0.7:
+            words, color = f"{Icon.BUSY}  Preparing the picture…", imgui.get_color_u32(Theme.MUTED)
+            imgui.get_window_draw_list().add_text(corner + ImVec2(em(4.6), em(0.65)), color, words)
 
     def _tools(self, corner: ImVec2) -> None:
         scene = self.session.scene

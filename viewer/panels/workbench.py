@@ -16,7 +16,7 @@ from .capture import Capture
 from .chooser import FileChooser
 from .commands import commands, draw_key_list, draw_menus, run_keys
 from .layers import draw_layers, draw_selection
-from .layout import LAYERS, SETTINGS, VIEWPORT, Layout
+from .layout import SIDEBAR, VIEWPORT, Layout
 from .theme import Theme, em
 from .timeline import Timeline
 from .viewport import Viewport
@@ -103,7 +103,7 @@ class Workbench:
         scene = self.session.scene
         if scene is not self._scene:
             self._scene = scene
-            self.viewport.release()
+            self.viewport.clear()
         layers = {layer.id: layer for layer in scene.layers}
         for key in [key for key, panel in self.panels.items() if layers.get(key) is not panel.layer]:
             self.panels.pop(key).release()
@@ -123,9 +123,8 @@ class Workbench:
         if len(session.scene.clock.frames) > 1 or session.scene.run is not None:
             self._bar("timeline", self.timeline.height(), self.timeline.draw, Theme.PANEL)
         self._guarded(lambda: views.extend(self._views()))
-        self.layout.dock(views, len(session.scene.layers))
-        self._window(LAYERS, lambda: draw_layers(session))
-        self._window(SETTINGS, self._settings, tab=False, flags=_FIXED)
+        self.layout.dock(views)
+        self._window(SIDEBAR, self._sidebar, flags=_FIXED)
         for view in views:
             self._window(view.title, view.draw)
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(0, 0))
@@ -135,9 +134,11 @@ class Workbench:
         if self.shows_messages:
             self._guarded(lambda: status.draw_messages(session, corner, size))
 
-    def _settings(self) -> None:
+    def _sidebar(self) -> None:
         session = self.session
+        draw_layers(session)
         draw_selection(session)
+        imgui.spacing()
         panel = self.panels.get(session.active.id) if session.active else None
         tabs = {
             "Layer": lambda: sidebar.draw_layer_settings(session, self.files, panel),

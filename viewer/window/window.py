@@ -42,6 +42,7 @@ class Window:
         self.bench = Workbench(session, scale)
         self.after_frame: Callable[[], object] = lambda: None
         self._title = ""
+        self._owed = 3  # frames to draw: Dear ImGui takes one input a frame, and a layout needs two to settle
         self._stirred = time.monotonic()
         # Dear ImGui chains to the callbacks that are already set.
         for name in (
@@ -71,14 +72,19 @@ class Window:
                     self._stir()
                     self._quit()
                 now = time.monotonic()
-                if session.update(min(now - drawn, 0.25)) or now - drawn >= self._period():
+                self._update(min(now - drawn, 0.25))
+                if now - drawn >= self._period():
                     drawn = now
                     self._draw()
-                    session.update()  # start at once on what the user just changed
+                    self._update(0.0)  # start at once on what the user just changed
                 self.bench.files.autosave()
         finally:
             sys.setswitchinterval(interval)
             self._close()
+
+    def _update(self, seconds: float) -> None:
+        if self.session.update(seconds):
+            self._owed = max(self._owed, 2)
 
     def _quit(self) -> None:
         if self.bench.capture.recording is not None:
@@ -112,7 +118,7 @@ class Window:
         size = glfw.get_framebuffer_size(self.handle)
         if not all(size):
             return
-        self._owed -= 1
+        self._owed = max(self._owed - 1, 0)
         screen = session.ctx.screen
         screen.viewport = screen.scissor = (0, 0, *size)
         imgui.backends.glfw_new_frame()
@@ -127,8 +133,6 @@ class Window:
             self._title = title
             glfw.set_window_title(self.handle, title.encode(errors="replace").decode())
         self.after_frame()
-
-    _owed = 3  # frames still to draw: Dear ImGui takes in one input a frame, and a layout takes two to settle
 
     def _stir(self, *_: Any) -> None:
         self._stirred, self._owed = time.monotonic(), min(max(self._owed, 2) + 1, 6)

@@ -1,0 +1,33 @@
+# Every target does its own set-up. PYTHON picks the interpreter that a new environment is made from.
+PYTHON ?= python3
+BIN := .venv/bin
+SETUP := $(PYTHON) scripts/prepare.py
+
+.PHONY: demo test lint check-wheel bench pictures
+
+demo:
+	@$(SETUP) demo
+	$(BIN)/kinetrace demo
+
+test:
+	@$(SETUP) test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint:
+	@$(SETUP) lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/python scripts/check_imports.py
+
+check-wheel:
+	@$(SETUP) lint
+	$(BIN)/python scripts/check_wheel.py
+
+bench:
+	@$(SETUP) bench
+	$(BIN)/python benchmarks/all.py
+
+pictures:
+	@$(SETUP) demo
+	$(BIN)/python scripts/make_pictures.py

@@ -1,0 +1,20 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+faults = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "check_imports.py"))["faults"]
+
+
+@pytest.mark.parametrize(
+    ("module", "source", "count"),
+    [
+        ("compute.model.cell", "from ..kernels import threads", 1),
+        ("compute.model.cell", "from ..errors import InputError", 0),
+        ("viewer.scene.scene", "def late():\n    import moderngl", 1),
+        ("viewer.scene.__init__", "from .. import panels", 1),
+        ("viewer.panels.base", "from ...compute.methods import METHODS", 0),
+    ],
+)
+def test_an_upward_import_is_found(module, source, count):
+    assert len(list(faults(source, module))) == count

@@ -1,0 +1,68 @@
+"""Bonds, whole molecules, alignment and measurements."""
+
+import numpy as np
+import pytest
+from kinetrace.compute.methods.geometry import measure, measure_run
+from kinetrace.compute.methods.molecules import Molecules, Whole, find_bonds
+from kinetrace.compute.methods.stream import stream
+from kinetrace.compute.model import Cell
+from made import SKEWED, run_of
+from scipy.spatial.transform import Rotation
+
+HELIX = np.array([[1.1 * np.cos(k), 1.1 * np.sin(k), 1.0 * k] for k in range(14)])  # longer than the cell
+
+
+def test_a_bond_crosses_a_face_and_ions_have_none():
+    frame = run_of([[0.3, 5, 5], [9.0, 5, 5], [1.9, 5, 5]], ["C", "O", "Na"], np.eye(3) * 10).first
+    pairs, vectors = find_bonds(frame.atoms, frame.positions, frame.cell)
+    assert sorted(pairs[0]) == [0, 1] and len(pairs) == 1
+    assert np.linalg.norm(vectors) == pytest.approx(1.3)
+
+
+def test_a_molecule_longer_than_the_cell_is_made_whole():
+    order = np.random.default_rng(0).permutation(len(HELIX))
+    place = np.argsort(order)
+    cell = Cell(SKEWED)
+    joined = Whole.by_molecule(np.column_stack([place[:-1], place[1:]]), 14).frame(
+        cell.wrap(HELIX[order]), cell
+    )
+    np.testing.assert_allclose(joined - joined[0], HELIX[order] - HELIX[order][0], atol=1e-4)
+
+
+def test_solvent_is_known_by_its_many_copies():
+    waters = (
+        np.indices((4, 4, 4)).reshape(3, -1).T[:, None] * 4.0
+        + 20
+        + [[0, 0, 0], [0.96, 0, 0], [-0.24, 0.93, 0]]
+    )
+    frame = run_of(np.concatenate([HELIX, *waters]), ["C"] * 14 + ["O", "H", "H"] * 64).first
+    assert [solute.tolist() for solute in Molecules.of(frame).solutes()] == [list(range(14))]
+
+
+def test_align_holds_a_tumbling_molecule_still_across_faces():
+    cell = Cell(np.eye(3) * 30)
+    turns = Rotation.random(12, random_state=1).as_matrix()
+    positions = cell.wrap(HELIX @ turns + np.arange(12)[:, None, None] * 7.0)
+    run = run_of(positions, ["C"] * 14, cell, align="all")
+    aligned = run.read().positions
+    np.testing.assert_allclose(aligned, np.broadcast_to(aligned[0], aligned.shape), atol=1e-3)
+    np.testing.assert_allclose(run.frame(7).positions, aligned[7], atol=1e-4)
+
+
+def test_align_removes_only_the_drift_of_a_lattice():
+    cell = Cell(np.eye(3) * 12)
+    lattice = np.indices((3, 3, 3)).reshape(3, -1).T * 4.0 + 1
+    positions = np.concatenate([lattice, [[3, 3, 3]]]) + np.arange(30)[:, None, None] * [0.9, 0, 0]
+    positions[:, -1, 1] += np.arange(30)
+    run = run_of(cell.wrap(positions), ["Cl"] * 27 + ["Li"], cell, align="element Cl")
+    (block,) = stream(run, unwrap=True)
+    moved = block.positions[-1] - block.positions[0]
+    np.testing.assert_allclose(moved, [[0, 0, 0]] * 27 + [[0, 29, 0]], atol=1e-3)
+
+
+def test_angles_and_dihedrals_by_nearest_image():
+    points = np.array([[1, 0, 0], [0, 0, 0], [0, 0, 1], [np.cos(1), np.sin(1), 1]])
+    assert measure(points) == pytest.approx(np.degrees(1))
+    cell = Cell(SKEWED)
+    values = measure_run(run_of(cell.wrap(points - 0.5), cell=cell), [(0, 1), (0, 1, 2), (0, 1, 2, 3)])
+    np.testing.assert_allclose(values[:, 0], [1, 90, np.degrees(1)], atol=1e-3)

@@ -1,0 +1,39 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from kinetrace.viewer.cli import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    page: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+EXAMPLES = {
+    page: found
+    for page, text in PAGES.items()
+    if (found := re.findall(r"```(sh|python) example\n(.*?)```", text, re.S))
+}
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in EXAMPLES[page]:
+        if language == "python":
+            exec(code, names)
+            continue
+        for words in filter(
+            None, (shlex.split(line, comments=True) for line in code.replace("\\\n", " ").splitlines())
+        ):
+            assert words[0] == "kinetrace" and main(words[1:]) == 0, words
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link) for page, text in PAGES.items() for link in re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    ]
+    assert links and not [(page.name, link) for page, link in links if not (page.parent / link).exists()]

@@ -1,0 +1,118 @@
+"""Scene files, and the scenes inside pictures."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from kinetrace.compute import InputError
+from kinetrace.compute.methods.method import Method
+from kinetrace.viewer import render
+from kinetrace.viewer.scene.embedded import embedded_scene
+from kinetrace.viewer.scene.opening import complete, open_scene
+from kinetrace.viewer.scene.storage import MovedData, save_scene, scene_text
+from made import salt_file
+from PIL import Image
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    (folder := tmp_path / "project").mkdir()
+    scene = open_scene([salt_file(folder)])
+    scene.add_method("trails", {"cutoff": 0.5, "select": "element Li"})
+    complete(scene, "cpu")
+    scene.clock.seek(7)
+    scene.clock.set_span((5, 20))
+    scene.camera.orbit(30, 10)
+    scene.look = scene.look.replace(background="white")
+    scene.select([3, 1])
+    save_scene(scene, folder / "view.json")
+    return scene, folder / "view.json"
+
+
+def test_a_scene_moves_with_its_folder_and_computes_nothing(saved, tmp_path, monkeypatch):
+    scene, path = saved
+    text = scene_text(scene, path.parent)
+    folder = path.parent.rename(tmp_path / "moved")
+    monkeypatch.delattr(Method, "run")
+    again = open_scene([folder / "view.json"])
+    complete(again)
+    assert scene_text(again, folder) == text and str(tmp_path) not in text
+    np.testing.assert_array_equal(again.layers[-1].result.positions, scene.layers[-1].result.positions)
+
+
+def test_saving_again_keeps_only_the_results_in_use(saved):
+    scene, path = saved
+    (notes := path.with_name("view.json.results") / "mine.npz").write_text("the user's own")
+    scene.layers[-1].settings = scene.layers[-1].settings.replace(cutoff=1.0)
+    complete(scene, "cpu")
+    save_scene(scene, path)
+    assert set(notes.parent.iterdir()) == {notes, scene.layers[-1].result_file}
+
+
+def test_a_failed_save_leaves_the_old_scene_whole(saved, monkeypatch):
+    scene, path = saved
+    before = {file: file.read_bytes() for file in path.parent.rglob("*") if file.is_file()}
+    scene.add_method("trails", {"cutoff": 2.0})
+    complete(scene, "cpu")
+
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_text", full)
+    with pytest.raises(InputError, match="No space"):
+        save_scene(scene, path)
+    assert {file: file.read_bytes() for file in path.parent.rglob("*") if file.is_file()} == before
+
+
+def test_lost_results_are_computed_again_and_moved_data_is_named(saved, tmp_path):
+    _, path = saved
+    shutil.rmtree(path.with_name("view.json.results"))
+    data = path.with_name("salt.xyz").rename(tmp_path / "other.xyz")
+    with pytest.raises(MovedData, match=r"salt\.xyz"):
+        open_scene([path])
+    scene = open_scene([path, data])
+    assert "computed again" in scene.warnings[0] and scene.unsolved() == scene.layers[-1:]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda d: d.update(format_version=99), "newer"),
+        (lambda d: d["layers"][0].update(kind="os.system"), "no layer of the kind"),
+        (lambda d: d["layers"][0]["style"].update(scale=-1), "scale"),
+        (lambda d: d["camera"].update(distance="far"), "distance"),
+        (lambda d: d.update(sources=["sample:../../x"]), "no sample"),
+        (lambda d: d.pop("time"), "time"),
+    ],
+)
+def test_a_spoilt_scene_names_the_cause(saved, spoil, cause):
+    document = json.loads(saved[1].read_text())
+    spoil(document)
+    saved[1].write_text(json.dumps(document))
+    with pytest.raises(InputError, match=cause):
+        open_scene([saved[1]])
+
+
+def test_a_picture_draws_itself_again(tmp_path):
+    settings = {"size": "240x160", "style": "space-filling", "frame": 9, "look": "print", "quality": "draft"}
+    first = render(salt_file(tmp_path), output=tmp_path / "first.png", **settings)
+    second = render(first, output=tmp_path / "second.png")
+    assert str(tmp_path) not in embedded_scene(first)
+    np.testing.assert_array_equal(Image.open(first), Image.open(second))
+    assert np.asarray(Image.open(first)).std() > 20
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.name)
+def test_released_scenes_open_whole(path):
+    def holds(now, then):
+        if isinstance(then, dict):
+            return all(holds(now[key], value) for key, value in then.items() if key != "format_version")
+        return len(now) == len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then
+
+    scene = open_scene([path])
+    assert not scene.warnings and [layer.kind for layer in scene.unsolved()] == ["measurements"]
+    assert holds(json.loads(scene_text(scene, RELEASED)), json.loads(path.read_text(encoding="utf-8")))
