@@ -13,7 +13,7 @@ from .plateau import atom_spacing
 from .result import Trails
 
 MOST_FRAMES, POSITIONS_READ, MOST_ATOMS = 32, 1_000_000, 100_000
-# A fixed atom strays up to this many times as far as the stillest species, within these shares of the spacing.
+# A fixed atom strays up to so many times as far as the stillest species, within these shares of the spacing.
 STRAYS, STRAYS_OF_SPACING = 3.0, (0.3, 0.55)
 SHELL = 1.3  # a cage reaches this many times as far as its atoms usually are from its centre
 FEWEST_HELD, SMALLEST_GAP, SHARE_HELD = 3.0, 1.12, (0.7, 1.3)

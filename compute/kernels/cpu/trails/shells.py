@@ -12,6 +12,7 @@ from ..neighbours import pairs_within
 
 # Trying a pair takes about a nanosecond. A cell list costs about this many per frame, and this many per atom.
 LIST_PER_FRAME, LIST_PER_ATOM = 400_000, 400
+LANES = 16  # partners are padded to a multiple of this, so that none is left over from the vector loop
 
 
 def coordination(
@@ -63,29 +64,32 @@ def _try_every_pair(
     counts: np.ndarray,
 ) -> None:
     """An atom that is its own partner counts itself."""
-    xs, ys, zs = np.empty(len(partners)), np.empty(len(partners)), np.empty(len(partners))
-    reach = np.empty(3, np.int64)
+    size = -(-len(partners) // LANES) * LANES
+    xs, ys, zs = np.full(size, np.nan), np.full(size, np.nan), np.full(size, np.nan)
     for frame in range(len(positions)):
         at, h, g = positions[frame], cells[frame], inverse[frame]
         for k in range(len(partners)):
             xs[k], ys[k], zs[k] = at[partners[k], 0], at[partners[k], 1], at[partners[k], 2]
-        for axis in range(
-            3
-        ):  # images beyond the rounded one: none, unless the cell is thinner than two radii
-            reach[axis] = int(radius * np.sqrt(g[0, axis] ** 2 + g[1, axis] ** 2 + g[2, axis] ** 2) + 0.5)
+        # Images beyond the rounded one: none, unless the cell is thinner than two radii.
+        ra, rb, rc = _reach(g, 0, radius), _reach(g, 1, radius), _reach(g, 2, radius)
         for column in range(len(centres)):
             cx, cy, cz = at[centres[column], 0], at[centres[column], 1], at[centres[column], 2]
             found = 0
-            for da in range(-reach[0], reach[0] + 1):
-                for db in range(-reach[1], reach[1] + 1):
-                    for dc in range(-reach[2], reach[2] + 1):
-                        for k in range(len(xs)):
+            for da in range(-ra, ra + 1):
+                for db in range(-rb, rb + 1):
+                    for dc in range(-rc, rc + 1):
+                        for k in range(np.uint64(size)):
                             x, y, z = xs[k] - cx, ys[k] - cy, zs[k] - cz
-                            a = np.rint(x * g[0, 0] + y * g[1, 0] + z * g[2, 0]) + da
-                            b = np.rint(x * g[0, 1] + y * g[1, 1] + z * g[2, 1]) + db
-                            c = np.rint(x * g[0, 2] + y * g[1, 2] + z * g[2, 2]) + dc
+                            a = np.floor(x * g[0, 0] + y * g[1, 0] + z * g[2, 0] + (da + 0.5))
+                            b = np.floor(x * g[0, 1] + y * g[1, 1] + z * g[2, 1] + (db + 0.5))
+                            c = np.floor(x * g[0, 2] + y * g[1, 2] + z * g[2, 2] + (dc + 0.5))
                             x -= a * h[0, 0] + b * h[1, 0] + c * h[2, 0]
                             y -= a * h[0, 1] + b * h[1, 1] + c * h[2, 1]
                             z -= a * h[0, 2] + b * h[1, 2] + c * h[2, 2]
                             found += x * x + y * y + z * z < radius * radius
             counts[frame, column] = found
+
+
+@njit(nogil=True, cache=True)
+def _reach(inverse: np.ndarray, axis: int, radius: float) -> int:
+    return int(radius * np.sqrt(inverse[0, axis] ** 2 + inverse[1, axis] ** 2 + inverse[2, axis] ** 2) + 0.5)

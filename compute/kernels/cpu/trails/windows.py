@@ -20,7 +20,7 @@ ANCHOR, SUM, PREVIOUS, SQUARES, TRAVELLED, FIRST, COUNT, STATE, WINDOW_COLUMNS =
 TILE = 32  # frames that an atom takes in one go, with its window in registers
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def advance(
     positions: np.ndarray,
     states: np.ndarray,
@@ -39,9 +39,9 @@ def advance(
     Each becomes a row of `reals` (x, y, z, rms, travelled) and `wholes` (atom, first, count, state).
     `states` is empty when there are none.
     """
-    closed = 0
+    closed, has_states = 0, len(states) > 0
     for tile in range(0, len(positions), TILE):
-        for atom in range(low, high):
+        for atom in range(np.uint64(low), np.uint64(high)):  # unsigned, to skip the check for negatives
             w = windows[atom]
             ax, ay, az = w[ANCHOR], w[ANCHOR + 1], w[ANCHOR + 2]
             sx, sy, sz = w[SUM], w[SUM + 1], w[SUM + 2]
@@ -49,12 +49,13 @@ def advance(
             squares, travelled = w[SQUARES], w[TRAVELLED]
             first, count, state = int(w[FIRST]), int(w[COUNT]), int(w[STATE])
             limit = cutoffs[atom] * cutoffs[atom]
-            for frame in range(tile, min(tile + TILE, len(positions))):
+            for frame in range(np.uint64(tile), np.uint64(min(tile + TILE, len(positions)))):
                 x = np.float64(positions[frame, atom, 0])
                 y = np.float64(positions[frame, atom, 1])
                 z = np.float64(positions[frame, atom, 2])
-                now = int(states[frame, atom]) if len(states) else 0
-                step = math.sqrt((x - px) ** 2 + (y - py) ** 2 + (z - pz) ** 2)
+                now = int(states[frame, atom]) if has_states else 0
+                dx, dy, dz = x - px, y - py, z - pz
+                step = math.sqrt(dx * dx + dy * dy + dz * dz)
                 px, py, pz = x, y, z
                 dx, dy, dz = x - ax, y - ay, z - az
                 square = dx * dx + dy * dy + dz * dz
@@ -75,7 +76,7 @@ def advance(
                 ax, ay, az = x, y, z
                 sx = sy = sz = squares = 0.0
                 travelled = step if count else 0.0
-                first, count, state = frames_before + frame, 1, now
+                first, count, state = frames_before + np.int64(frame), 1, now
             w[ANCHOR], w[ANCHOR + 1], w[ANCHOR + 2] = ax, ay, az
             w[SUM], w[SUM + 1], w[SUM + 2] = sx, sy, sz
             w[PREVIOUS], w[PREVIOUS + 1], w[PREVIOUS + 2] = px, py, pz
