@@ -129,7 +129,8 @@ def test_plumed(read, bins):
     phi = -np.pi + 2 * np.pi / 5 * np.arange(5)
     header = (
         "#! FIELDS phi d file.free der_phi der_d\n#! SET min_phi -pi\n#! SET max_phi pi\n#! SET nbins_phi 5\n"
-        f"#! SET periodic_phi true\n#! SET min_d -1\n#! SET max_d 1.5\n#! SET nbins_d {bins}\n#! SET periodic_d false\n"
+        f"#! SET periodic_phi true\n#! SET min_d -1\n#! SET max_d 1.5\n"
+        f"#! SET nbins_d {bins}\n#! SET periodic_d false\n"
     )
     blocks = [table([(phi[i], Y[j], PLANE[i, j], 7, 7) for i in range(5)], " ") for j in range(6)]
     grid = read("fes.dat", header + "\n".join(blocks))

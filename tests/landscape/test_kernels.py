@@ -65,12 +65,19 @@ def test_ties_fall_alike_on_both_back_ends(cuda):
         assert np.array_equal(getattr(on_cpu.graph.hierarchy, name), getattr(on_card.graph.hierarchy, name))
 
 
-def test_slabs_and_tables_that_grow_change_nothing(monkeypatch):
+def test_tables_that_start_too_small_grow(cuda):
+    values = np.random.default_rng(5).random((4,) * 5)
+    on_cpu, on_card = (landscape(values, periodic="all", persistence=0, backend=b) for b in (CPU, cuda))
+    assert len(on_cpu.barriers) > 3 * 256 // 2
+    assert naive.barriers_of(on_cpu) == naive.barriers_of(on_card)
+
+
+def test_slabs_change_nothing(monkeypatch):
     values = np.random.default_rng(2).random((30, 30, 30)).round(2)
     whole = landscape(values, periodic="all", persistence=0, backend="cpu")
     monkeypatch.setattr(cpu_kernels, "SLAB_POINTS", 2000)
     cut = landscape(values, periodic="all", persistence=0, backend="cpu")
-    assert len(whole.barriers) > 4096  # more than the first table holds
+    assert len(cut.graph.hierarchy.links) > len(whole.graph.hierarchy.links)
     assert naive.barriers_of(cut) == naive.barriers_of(whole)
     assert np.array_equal(cut.barriers.index, whole.barriers.index)
 

@@ -108,7 +108,8 @@ extern "C" __global__ void look_up_basins(const int* __restrict__ numbers, i64 p
     if (point < points && target[point] != WALL) target[point] = numbers[target[point]];
 }
 
-// The link along offset k from a point. False if that edge parts no basins.
+// The link along offset k from a point, with the lower-numbered basin first.
+// False if that edge parts no basins.
 __device__ inline bool link_at(const Stencil& stencil, const int* basins, const int* cells, int point,
                                const int* index, int k, Link& link) {
     int shift;
@@ -130,10 +131,16 @@ __device__ inline Link link_of(const Stencil& stencil, const int* basins, const 
     return link;
 }
 
-__device__ inline bool is_lower(const double* values, const Link& one, const Link& two) {
-    const double first = fmax(values[one.point_a], values[one.point_b]);
-    const double second = fmax(values[two.point_a], values[two.point_b]);
-    if (first != second) return first < second;
+// The same link, starting from its higher point.
+__device__ inline Link downward(const double* values, const Link& link) {
+    const double a = values[link.point_a], b = values[link.point_b];
+    if (a > b || (a == b && link.point_a >= link.point_b)) return link;
+    return Link{link.point_b, link.point_a, link.basin_b, link.basin_a, -link.shift};
+}
+
+__device__ inline bool is_lower(const double* values, const Link& first, const Link& second) {
+    const Link one = downward(values, first), two = downward(values, second);
+    if (values[one.point_a] != values[two.point_a]) return values[one.point_a] < values[two.point_a];
     return one.point_a != two.point_a ? one.point_a < two.point_a : one.point_b < two.point_b;
 }
 
@@ -175,11 +182,13 @@ extern "C" __global__ void gather_barriers(const double* __restrict__ values, co
     }
 }
 
-extern "C" __global__ void list_barriers(const int* __restrict__ basins, const int* __restrict__ cells,
+extern "C" __global__ void list_barriers(const double* __restrict__ values,
+                                         const int* __restrict__ basins, const int* __restrict__ cells,
                                          const i64* __restrict__ shape, const i64* __restrict__ units,
                                          const i64* __restrict__ offsets, int axes, const u64* __restrict__ table,
                                          i64 slots, u64* listed, int* links) {
     if (thread_index() >= slots || table[thread_index()] == EMPTY) return;
     const Stencil stencil = {shape, units, offsets, axes};
-    ((Link*)links)[atomicAdd(listed, 1ull)] = link_of(stencil, basins, cells, table[thread_index()]);
+    const Link link = link_of(stencil, basins, cells, table[thread_index()]);
+    ((Link*)links)[atomicAdd(listed, 1ull)] = downward(values, link);
 }

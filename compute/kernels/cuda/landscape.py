@@ -66,6 +66,15 @@ def barriers(values: Array, basins: Array, cells: Array, stencil: Stencil) -> np
         slots *= 4
     links = cupy.empty((count, 5), np.int32)
     KERNELS.each(
-        "list_barriers", slots, basins, cells, *described, table, slots, cupy.zeros(1, np.uint64), links
+        "list_barriers",
+        slots,
+        values,
+        basins,
+        cells,
+        *described,
+        table,
+        slots,
+        cupy.zeros(1, np.uint64),
+        links,
     )
     return cupy.asnumpy(links)

@@ -16,7 +16,8 @@ import numpy as np
 
 Array = Any
 WALL = -1
-# The columns of a table of links: a point of basin A, its neighbour in basin B, and B's cell as seen from A.
+# The columns of a table of links: the higher point of an edge and the lower, their basins, and the cell of
+# basin B as seen from basin A.
 POINT_A, POINT_B, BASIN_A, BASIN_B, SHIFT = range(5)
 
 
@@ -91,7 +92,7 @@ class LandscapeKernels(Protocol):
     def barriers(self, values: Array, basins: Array, cells: Array, stencil: Stencil) -> np.ndarray:
         """A host (L,5) int32 table of links with the lowest edge for every pair of basins and shift.
 
-        An edge is as high as its higher end, and ties go to the lowest (POINT_A, POINT_B). Either
-        BASIN_A < BASIN_B, or they are equal and SHIFT > 0. Higher edges of the same pair may be there too.
+        Of points with equal values, the one with the higher number is higher. Edges compare by their higher
+        point, and then by the number of the other. Higher edges of the same pair may be in the table too.
         """
         ...

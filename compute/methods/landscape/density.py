@@ -31,9 +31,12 @@ def free_energy(
     """The free energy of the selected atoms in the mean cell, and the automatic values that went into it."""
     selection = settings.select or _mobile_species(run)
     atoms = run.select(selection)
-    count = min(
-        len(run), max(16, min(len(run.spans()), 64))
-    )  # the same on a cluster, so that the sums are too
+    count = max(16, min(len(run.spans()), 64))  # each task hands back a whole grid's worth
+    if context.scheduler is not None:
+        from ...cluster import worker_count
+
+        count = max(count, worker_count(context.scheduler, context.progress))
+    count = min(count, len(run))
     tasks = [run.frames[len(run) * k // count : len(run) * (k + 1) // count] for k in range(count)]
     first = run.read(run.frames[:1])
     wraps = first.periodic & first.is_periodic

@@ -62,7 +62,7 @@ def rgb(code: str) -> tuple[float, float, float]:
 def pen(shade: int) -> tuple[float, float]:
     """The width in points and the strength of ink, from 0 to 1, of a shade."""
     share = shade / (SHADES - 1)
-    return 0.9 + 2.7 * share**1.5, 0.28 + 0.64 * share
+    return 0.9 + 2.7 * share**1.5, 0.34 + 0.58 * share
 
 
 def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:

@@ -124,7 +124,7 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
 def _surface(axes: Any, result: Landscape, way: Pathway | None) -> None:
     graph, surface = result.graph, result.surface
     minima = graph.points
-    focus = 0 if way is None else int(way.minima[0])
+    focus = graph.hub if way is None else int(way.minima[0])
     plane = cut(surface, range(min(surface.dimensions, 2)), int(minima[focus]))
     saddles = graph.saddles[graph.rows(result.settings.max_barrier)]
     axes.set_xlabel(plane.label(0))

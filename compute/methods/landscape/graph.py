@@ -92,6 +92,11 @@ class Graph:
         pairs = self.barriers.a.astype(np.int64) << 32 | self.barriers.b
         return np.sort(np.unique(pairs, return_index=True)[1])
 
+    @cached_property
+    def hub(self) -> int:
+        """The lowest minimum that is not sealed off: the one to show when none is chosen."""
+        return int(self.barriers.a.min()) if len(self.barriers) else 0
+
     def rows(self, max_barrier: float | None, all_links: bool = True) -> np.ndarray:
         """The barriers that can be climbed from at least one side."""
         rows = np.arange(len(self.barriers)) if all_links else self.lowest_per_pair

@@ -56,8 +56,7 @@ class Hierarchy:
 
     def saddles(self, links: np.ndarray) -> np.ndarray:
         """The higher point of each of these links."""
-        a, b = self.links[links, POINT_A], self.links[links, POINT_B]
-        return np.where(self.values[a] >= self.values[b], a, b)
+        return self.links[links, POINT_A]
 
     def merge(self, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The basins that survive; then for every basin, the survivor that it joins and that one's cell."""
@@ -100,10 +99,10 @@ def build(surface: Grid, context: Context) -> Hierarchy:
         downhill, steps = scattered.descend(values, edges)
         minima = _minima(values, downhill)
         basins, cells = CPU.load(LandscapeKernels).label(downhill, steps, minima)
-        links, neighbours = scattered.barriers(basins, cells, edges), edges.neighbours
+        links, neighbours = scattered.barriers(values, basins, cells, edges), edges.neighbours
 
     context.progress.update(0.7, "Merging the basins")
-    _sort_links(links, values)
+    links = links.take(_rising(links, values), axis=0)
     death, across, across_shift = (np.empty(len(minima), np.int32) for _ in range(3))
     loops = np.empty(len(links), np.int32)
     flood(links, death, across, across_shift, loops)
@@ -118,30 +117,26 @@ def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
     return points[np.argsort(values[points], kind="stable")].astype(np.int32)
 
 
-def _sort_links(links: np.ndarray, values: np.ndarray) -> None:
-    """Sort in place by height and then by points, so that every back end merges in the same order."""
+def _rising(links: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The order by height and then by points, so that every back end merges alike."""
     heights = values[links[:, POINT_A]]
-    np.maximum(heights, values[links[:, POINT_B]], out=heights)
     order = np.argsort(heights)
     heights.sort()
-    rank = np.zeros(len(links), np.int32)
-    np.cumsum(heights[1:] != heights[:-1], out=rank[1:])
+    key = np.zeros(len(links), np.int64)
+    np.cumsum(heights[1:] != heights[:-1], out=key[1:])
     del heights
-    # Nearly sorted by now, which a stable sort makes use of. Two passes order the ties by both points.
-    for column in (POINT_B, POINT_A):
-        key = rank.astype(np.int64) << 32
-        key |= links[:, column][order]
-        key = np.argsort(key, kind="stable")
-        order = order[key]
-        del key
-    for column in range(links.shape[1]):  # a column at a time needs no second table
-        links[:, column] = links[:, column][order]
+    # One key holds the rank of the height, the higher point, and as much of the lower as there is room for.
+    bits = len(values).bit_length()
+    spare = min(63 - bits - len(links).bit_length(), bits)
+    key <<= bits + spare
+    key |= (links[:, POINT_A].astype(np.int64) << spare | links[:, POINT_B] & (1 << spare) - 1)[order]
+    return order[np.argsort(key, kind="stable")]  # nearly sorted already, which a stable sort makes use of
 
 
 def _percolation(surface: Grid, links: np.ndarray, loops: np.ndarray) -> tuple[float | None, ...]:
     """Per axis, the height of the first link that closes a loop round the cell."""
     closing = np.flatnonzero(loops)
     shifts, first = np.unique(loops[closing], return_index=True)
-    heights = surface.values.reshape(-1)[links[closing[first]][:, [POINT_A, POINT_B]]].max(axis=1)
+    heights = surface.values.reshape(-1)[links[closing[first], POINT_A]]
     crosses = unpack_shifts(shifts, surface.periodic) != 0
     return tuple(float(heights[along].min()) if along.any() else None for along in crosses.T)

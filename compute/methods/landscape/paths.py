@@ -59,8 +59,7 @@ class Tracer:
         """The way over a barrier from its a, in the home cell, to its b; and where its top comes."""
         a, b = graph.survivors[[graph.barriers.a[row], graph.barriers.b[row]]].tolist()
         near, far = self.to_minimum(int(graph.ends[row, 0]), a), self.to_minimum(int(graph.ends[row, 1]), b)
-        values = self.hierarchy.values
-        top = len(near) - int(values[near[0][0]] >= values[far[0][0]])
+        top = len(near) - int(near[0][0] == graph.saddles[row])
         return near[::-1] + _moved(far, int(graph.shifts[row])), top
 
     def _descent(self, point: int, cell: int) -> list[Step]:

@@ -93,9 +93,9 @@ def descend(values: np.ndarray, edges: Edges) -> tuple[np.ndarray, np.ndarray]:
     return downhill, steps
 
 
-def barriers(basins: np.ndarray, cells: np.ndarray, edges: Edges) -> np.ndarray:
+def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, edges: Edges) -> np.ndarray:
     """As `LandscapeKernels.barriers`, with every edge between basins."""
     i, j = edges.first, edges.second
     a, b, shift = basins[i], basins[j], edges.shifts + cells[j] - cells[i]
-    links = np.where((a > b) | ((a == b) & (shift < 0)), [j, i, b, a, -shift], [i, j, a, b, shift]).T
+    links = np.where(values[j] >= values[i], [j, i, b, a, -shift], [i, j, a, b, shift]).T
     return np.ascontiguousarray(links[(a != WALL) & (b != WALL) & ((a != b) | (shift != 0))], np.int32)

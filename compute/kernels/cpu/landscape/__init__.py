@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ...protocols.landscape import WALL, Stencil
 from ...threads import in_ranges, ordered_map
 from . import density, rows
 
-SLAB_POINTS = 1 << 18  # a slab's table of links then stays in the cache
+SLAB_POINTS = 1 << 16  # a slab's table of links then stays in the cache
 
 
 def count_visits(
@@ -36,18 +38,32 @@ def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[
 
 def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil: Stencil) -> np.ndarray:
     count = len(values) // int(stencil.shape[-1])
-    slabs = min(count, len(values) // SLAB_POINTS + 1, 16)
-    forward = stencil.offsets[: len(stencil.offsets) // 2]
+    slabs = min(count, len(values) // SLAB_POINTS + 1, 32)
+    groups = [
+        (offsets, _beside(offsets, stencil))
+        for offsets in np.array_split(stencil.offsets, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
+    ]
+    expected = 8 * int(basins.max()) // slabs
 
-    def search(slab: int) -> np.ndarray:
-        span, room = (count * slab // slabs, count * (slab + 1) // slabs), 1 << 12
+    def search(job: tuple[int, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        slab, group = job
+        span = (count * slab // slabs, count * (slab + 1) // slabs)
+        room = 1 << (3 * expected // 2 + 255).bit_length()
         while True:
             table = np.full((room, 5), WALL, np.int32)
             found = rows.search_rows(
-                *span, values, basins, cells, stencil.shape, stencil.units, forward, table
+                *span, values, basins, cells, stencil.shape, stencil.units, *group, table
             )
             if found >= 0:
                 return table[:found].copy()
-            room *= 8 if room < 1 << 18 else 2
+            room *= 4
 
-    return np.concatenate(list(ordered_map(search, range(slabs))))
+    return np.concatenate(list(ordered_map(search, product(range(slabs), groups))))
+
+
+def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
+    """For each offset, a bit for every other that leads to a neighbour of its point."""
+    if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
+        return np.zeros(len(offsets), np.int64)
+    between = offsets[:, None] - offsets
+    return (between[:, :, None] == stencil.offsets).all(axis=3).any(axis=2) @ (1 << np.arange(len(offsets)))

@@ -6,6 +6,7 @@ from numba import njit, uint64
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
 
 UNKNOWN = -2
+MOST_OFFSETS = 31  # that one barrier search can take: each needs two bits
 
 
 @njit(nogil=True, cache=True)
@@ -127,45 +128,81 @@ def search_rows(
     shape: np.ndarray,
     units: np.ndarray,
     offsets: np.ndarray,
+    beside: np.ndarray,
     table: np.ndarray,
 ) -> int:
-    """Gather the lowest edges that start in these rows at the top of `table`, and return their number.
+    """Gather at the top of `table` the lowest edges that lead down from these rows, and return their number.
 
-    The table comes filled with WALL, and its length is a power of two. Returns -1 if it is too small.
+    `beside[k]` has a bit for each offset whose point is a neighbour of offset k's. The table comes filled
+    with WALL, and its length is a power of two. Returns -1 if it is too small.
     """
+    width, mask, used = shape[-1], len(table) - 1, 0
     runs = np.empty((2 * len(offsets), 5), np.int64)
-    mask, used = len(table) - 1, 0
+    marks = np.empty(width, np.int64)  # per point, a bit for each edge to look at; above those, the bypassed
     for row in range(first_row, stop_row):
-        for run in range(_neighbour_runs(row, shape, units, offsets, runs)):
-            distance, crossing = runs[run, 2], runs[run, 3]
-            for here in range(runs[run, 0], runs[run, 0] + runs[run, 1]):
-                i, j = here, here + distance
-                a, b = basins[uint64(i)], basins[uint64(j)]
-                shift = crossing + cells[uint64(j)] - cells[uint64(i)]
-                if (a == b and shift == 0) or a == WALL or b == WALL:
+        # An edge down into another basin cannot be the lowest if a lower point of this basin also touches
+        # its far end. On a rough surface, that spares the table three edges in four.
+        for x in range(width):
+            marks[x] = 0
+        count = _neighbour_runs(row, shape, units, offsets, runs)
+        for run in range(count):
+            here, there = uint64(runs[run, 0]), uint64(runs[run, 0] + runs[run, 2])
+            place, crossing = uint64(runs[run, 0] - row * width), runs[run, 3]
+            bit, touched, wins_ties = (
+                1 << runs[run, 4],
+                beside[runs[run, 4]] << MOST_OFFSETS,
+                runs[run, 2] <= 0,
+            )
+            for i in range(uint64(runs[run, 1])):
+                own, other = values[here + i], values[there + i]
+                lower = ((other < own) | ((other == own) & wins_ties)) & (own < np.inf)
+                same = (basins[here + i] == basins[there + i]) & (
+                    cells[here + i] == cells[there + i] + crossing
+                )
+                # With no branch: `touched` toward the same basin, `bit` toward another, nothing uphill.
+                marks[place + i] |= -np.int64(lower) & (bit ^ (-np.int64(same) & (bit ^ touched)))
+        wanted = 0
+        for x in range(width):
+            marks[x] &= ~(marks[x] >> MOST_OFFSETS)
+            wanted |= marks[x]
+        for run in range(count):
+            bit = 1 << runs[run, 4]
+            for high in range(runs[run, 0], runs[run, 0] + (runs[run, 1] if wanted & bit else 0)):
+                if not marks[uint64(high - row * width)] & bit:
                     continue
+                low = high + runs[run, 2]
+                a, b, shift = basins[high], basins[low], runs[run, 3] + cells[low] - cells[high]
+                marked = low  # inverted where the key has the basins the other way round
                 if a > b or (a == b and shift < 0):
-                    i, j, a, b, shift = j, i, b, a, -shift
-                slot = scramble(a, b, shift) & mask
+                    a, b, shift, marked = b, a, -shift, ~low
+                slot = uint64(scramble(a, b, shift) & mask)
                 while table[slot, BASIN_A] != WALL and not (
                     table[slot, BASIN_A] == a and table[slot, BASIN_B] == b and table[slot, SHIFT] == shift
                 ):
-                    slot = (slot + 1) & mask
+                    slot = uint64(slot + uint64(1)) & uint64(mask)
                 if table[slot, BASIN_A] == WALL:
                     used += 1
                     if 3 * used > 2 * len(table):
                         return -1
                     table[slot, BASIN_A], table[slot, BASIN_B], table[slot, SHIFT] = a, b, shift
                 else:
-                    p, q = table[slot, POINT_A], table[slot, POINT_B]
-                    new, old = max(values[i], values[j]), max(values[p], values[q])
-                    if new > old or (new == old and (i > p or (i == p and j > q))):
+                    rival, its_low = table[slot, POINT_A], max(table[slot, POINT_B], ~table[slot, POINT_B])
+                    later = high > rival or (high == rival and low >= its_low)
+                    if values[high] > values[rival] or (values[high] == values[rival] and later):
                         continue
-                table[slot, POINT_A], table[slot, POINT_B] = i, j
+                table[slot, POINT_A], table[slot, POINT_B] = high, marked
     used = 0
-    for slot in range(len(table)):
-        if table[slot, BASIN_A] != WALL:
-            for column in range(5):
-                table[used, column] = table[slot, column]
+    for entry in range(len(table)):
+        a, b, shift, low = (
+            table[entry, BASIN_A],
+            table[entry, BASIN_B],
+            table[entry, SHIFT],
+            table[entry, POINT_B],
+        )
+        if a != WALL:
+            if low < 0:
+                a, b, shift, low = b, a, -shift, ~low
+            table[used, POINT_A], table[used, POINT_B] = table[entry, POINT_A], low
+            table[used, BASIN_A], table[used, BASIN_B], table[used, SHIFT] = a, b, shift
             used += 1
     return used

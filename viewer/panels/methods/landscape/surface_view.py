@@ -152,7 +152,7 @@ def _heading(subject: Subject, plane: Slice) -> None:
     if surface.dimensions <= 2:
         note("Surface")
         return
-    note(f"Slice at {subject.focus.start or 0}")
+    note(f"Slice at {subject.layer.anchor(subject.result, subject.layer.style)}")
     tooltip("The other coordinates are held at those of the chosen minimum.")
     names, axes = [subject.words.axis(axis) for axis in range(surface.dimensions)], list(plane.axes)
     width = (imgui.get_content_region_avail().x - em(5.8)) / 2

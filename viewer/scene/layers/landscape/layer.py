@@ -65,15 +65,19 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
     def wording(self, result: Landscape) -> Wording:
         return self.memo("wording", (result.graph,), lambda: Wording(result.graph))
 
+    def anchor(self, result: Landscape, style: LandscapeStyle) -> int:
+        """The minimum that slices go through."""
+        chosen = self.focus(result, style).start
+        return result.graph.hub if chosen is None else chosen
+
     def plane(self, result: Landscape, style: LandscapeStyle) -> Slice:
-        """The slice through the chosen minimum, or through the lowest."""
         surface, count = result.surface, result.surface.dimensions
         axes = (
             style.plane
             if max(style.plane) < count and len(set(style.plane)) == 2
             else tuple(range(min(count, 2)))
         )
-        through = int(result.graph.points[self.focus(result, style).start or 0]) if count > 2 else 0
+        through = int(result.graph.points[self.anchor(result, style)]) if count > 2 else 0
         return self.memo("plane", (surface, axes, through), lambda: cut(surface, axes, through))
 
     def limits(self, result: Landscape, style: LandscapeStyle) -> tuple[float, float]:

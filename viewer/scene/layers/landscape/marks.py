@@ -76,8 +76,8 @@ def pathways(result: Landscape, stage: Stage, memo: Memo) -> list[Primitive]:
     shapes: list[Primitive] = [dots] if len(rows) else []
     if lines:
         climbs = graph.climbs.min(axis=1)
-        ease = np.sqrt(max(np.quantile(climbs, 0.1), 1e-300) / np.maximum(climbs[owners], 1e-300))
-        thickness = radius * np.where(graph.barriers.weak[owners], 0.07, np.clip(0.24 * ease, 0.09, 0.24))
+        ease = max(np.quantile(climbs, 0.1), 1e-300) / np.maximum(climbs[owners], 1e-300)
+        thickness = radius * np.where(graph.barriers.weak[owners], 0.07, np.clip(0.22 * ease, 0.08, 0.22))
         sizes = list(map(len, lines))
         radii, ids = np.repeat(thickness, sizes).astype(np.float32), np.repeat(owners, sizes)
         shapes.append(

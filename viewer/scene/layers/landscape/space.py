@@ -87,7 +87,7 @@ class Space:
         return Mesh((origin + vertices @ steps).astype(np.float32), triangles, normals.astype(np.float32))
 
     def host(self, memo: Memo) -> list[Primitive]:
-        """Thin, so that the pathways show. An atom in a face of the cell is also drawn in the opposite one."""
+        """Thin, so that the pathways show. An atom in a face of the cell is drawn in both faces."""
         host = self.surface.host
         if host is None:
             return []
