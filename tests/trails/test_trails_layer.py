@@ -176,3 +176,17 @@ def test_hovering_names_the_trail_and_the_stay():
     moment, (curves, beads) = compose(scene).moment, drawn(scene, Curves)
     for pick in (Pick(curves, curves.offsets[4] + 3 * layer.drawing.geometry.pieces), Pick(beads, 4 * 6 + 3)):
         assert layer.describe(pick, moment).startswith("Trail of Li 4\nFrames 60 to 79\nRMS 0.2")
+
+
+def test_cuda_draws_the_same_trails_from_points_that_stay_on_the_device(cuda):
+    run, _ = drifting_silicate()
+    on_cpu, _ = scene_with(run, {"coordination": "auto"}, color="rms")
+    on_card = scene_of(run)
+    on_card.add_method("trails", {"coordination": "auto"}, {"color": "rms"})
+    complete(on_card, cuda)
+    expected, found = drawn(on_cpu, Curves)[0], drawn(on_card, Curves)[0]
+    for deferred, array in ((found.vertices, expected.vertices), (found.color.values, expected.color.values)):
+        out, rescued = cuda.empty(deferred.shape, np.float32), np.empty_like(array)
+        deferred.fill(out)
+        deferred.fill_on_cpu(rescued)
+        np.testing.assert_allclose([cuda.to_host(out), rescued], [array, array], rtol=1e-5, atol=1e-5)

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from made import SKEWED, run_of
+from scipy.spatial.transform import Rotation
 from trails import naive_trails as naive
 from trails.known_runs import conductor, drifting_silicate, shaken
 
@@ -301,3 +302,10 @@ def test_a_result_of_format_version_one_opens():
         2,
     )
     assert result.cell.volume == pytest.approx(1000)
+
+
+def test_a_tumbling_molecule_gets_advice():
+    turns = Rotation.from_rotvec(np.random.default_rng(0).normal(0, 2, (30, 3))).as_matrix()
+    molecule = np.array([[-3.0, 0, 0], [3, 0, 0], [0, 3, 0], [0, -3, 1]]) @ turns
+    assert "--align" in trails(run_of(molecule, SYMBOLS)).warnings[0]
+    assert not trails(run_of(molecule, SYMBOLS, align="all")).warnings

@@ -90,7 +90,7 @@ def find_cages(framework: Framework, moving: np.ndarray, centres: np.ndarray | N
     places, guests = (at if cell is None else cell.wrap(at) for at in (places, guests))
     if centres is None:
         tree, _ = _tree_of_images(places, cell)
-        distances, images = tree.query(guests, k=list(range(1, 7)))
+        distances, images = map(np.asarray, tree.query(guests, k=6))
         near = images[distances < SHELL * np.median(distances[:, 0])] % len(hosts)
         held = np.bincount(near, minlength=len(hosts)) / len(framework.positions)
         chosen = _above_gap(held, len(moving))

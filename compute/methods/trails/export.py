@@ -38,7 +38,7 @@ def write_figure(result: Trails, path: Path) -> None:
     """Points per level, the displacements with their plateaus, and any radial distribution."""
     moved, shells = result.displacements, result.shells
     plots = 2 if shells is None else 3
-    scale, unit = (result.frame_time, "ps") if result.frame_time else (1.0, "frames")
+    scale, unit = result.time_unit
     with figure_file(path, size=(3.0 * plots, 2.8)) as figure:
         axes = figure.subplots(1, plots)
         axes[0].set(xlabel="Level", ylabel="Points", yscale="log")

@@ -93,7 +93,7 @@ def _bridge_gaps(
         arrays = [
             np.concatenate(pair) for pair in zip(previous or [a[:1] for a in arrays], arrays, strict=True)
         ]
-        known = np.isfinite(arrays[0]).all(axis=2)
+        known = np.asarray(np.isfinite(arrays[0]).all(axis=2))
         if not known[0].all():
             raise InputError(
                 f"{run.provenance.name}, frame {run.frames[0]}: atom {species.atoms[known[0].argmin()]} "

@@ -16,8 +16,7 @@ from .result import Trails
 from .settings import NEAREST_SPECIES, TrailsSettings, split_coordination
 from .subject import Subject, study
 
-_OVERRULED = "--time-window merges once and by time alone, so --cutoff and --levels had no effect."
-_GAPS = "Some positions are missing. In those frames an atom's trail waits at its last known position."
+WIDEST_RATTLE = 2.5  # Å
 
 
 def compute(run: Trajectory, settings: TrailsSettings, context: Context) -> Trails:
@@ -75,13 +74,11 @@ def _result(
 ) -> Trails:
     on_host = tuple(to_host(level, context.backend) for level in levels)
     start, end = run.source.time(frames[0]), run.source.time(frames[-1])
-    overruled = settings.time_window is not None and (
-        settings.cutoff is not None or (settings.levels or 0) > 1
-    )
+    chosen = _chosen(settings, subject, len(levels))
     return Trails(
         settings=settings,
-        chosen=_chosen(settings, subject, len(levels)),
-        warnings=(_OVERRULED,) * overruled + (_GAPS,) * subject.has_gaps,
+        chosen=chosen,
+        warnings=_warnings(run, settings, subject, chosen),
         species=subject.species,
         frames=frames,
         levels=on_host,
@@ -93,6 +90,22 @@ def _result(
         times=None if start is None or end is None else (float(start), float(end)),
         resident=None if context.backend is CPU else (context.backend, tuple(levels)),
     )
+
+
+def _warnings(
+    run: Trajectory, settings: TrailsSettings, subject: Subject, chosen: dict[str, Any]
+) -> tuple[str, ...]:
+    found = []
+    if settings.time_window is not None and (settings.cutoff is not None or (settings.levels or 0) > 1):
+        found.append("--time-window merges once and by time alone, so --cutoff and --levels had no effect.")
+    if subject.has_gaps:
+        found.append("Some positions are missing. In those frames a trail waits at its last known position.")
+    if run.atoms.elements is not None and min(chosen.get("cutoff", {}).values(), default=0) > WIDEST_RATTLE:
+        found.append(
+            "Atoms move far from one frame to the next, so the automatic cut-offs are wide. "
+            "If a molecule tumbles or drifts, add --align with its selection."
+        )
+    return tuple(found)
 
 
 def _chosen(settings: TrailsSettings, subject: Subject, levels: int) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ...errors import InputError
 from ...kernels.backend import CPU, Backend
 from ...kernels.protocols.trails import Points
 from ...model import Cell
@@ -93,6 +94,11 @@ class Trails(Result):
             return None
         return (self.times[1] - self.times[0]) / (self.frames[-1] - self.frames[0])
 
+    @property
+    def time_unit(self) -> tuple[float, str]:
+        """The length of a frame of the file, and its unit."""
+        return (self.frame_time, "ps") if self.frame_time else (1.0, "frames")
+
     def on_backend(self) -> tuple[Backend, tuple[Points, ...]]:
         return self.resident or (CPU, self.levels)
 
@@ -113,6 +119,10 @@ class Trails(Result):
         }
 
     def to_arrays(self) -> dict[str, Any]:
+        if self.is_preview:
+            raise InputError(
+                "These trails are a preview from some of the frames. Let them finish, then save."
+            )
         arrays: dict[str, Any] = {
             "atoms": self.atoms,
             "species": self.species.index,

@@ -80,7 +80,7 @@ def _fill_vertices(
             continue
         for i in range(low, last):
             # The segments before and after this one. At the ends of the trail they repeat this one.
-            before, after = max(i - 1, low), min(i + 1, last - 1)
+            before, after = i - int(i > low), i + int(i < last - 1)
             scale_before = scale_after = 1.0
             if smoothing == CUBIC:
                 length = _distance(positions, i, i + 1)

@@ -21,7 +21,7 @@ def plot_displacements(result: Trails, colors: list[ImVec4], height: float) -> N
     if not moved.msd.any():
         note("Nothing moves, so any cut-off will do.")
         return
-    scale, unit = (result.frame_time, "ps") if result.frame_time else (1.0, "frames")
+    scale, unit = result.time_unit
     lags, positive = moved.lags * float(scale), moved.msd[moved.msd > 0]
     if implot.begin_plot("##msd", ImVec2(-1, height), _FLAGS | implot.Flags_.no_legend):
         implot.setup_axes(

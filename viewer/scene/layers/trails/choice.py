@@ -15,8 +15,9 @@ from .....compute.model.atoms import categories
 from .polyhedra import usual_roles
 from .style import TrailsStyle
 
-READABLE_TRAILS, READABLE_SOLUTE = 1000, 20_000
+READABLE_TRAILS, READABLE_MOLECULES = 1000, 20_000
 FEW_POLYHEDRA = 300
+STILL = 1.2  # points per atom
 
 
 def ranges_of(result: Trails) -> np.ndarray:
@@ -61,23 +62,27 @@ def moving_atoms(result: Trails, framework: Framework) -> np.ndarray:
 def first_style(result: Trails, run: Trajectory | None) -> dict[str, Any]:
     """In a solution, the solute. In a solid, the species that hop, folded into the cell. Else everything."""
     style: dict[str, Any] = {} if result.state is None else {"color": "coordination"}
-    shown, readable = result.atoms, READABLE_TRAILS
     if len(result.frames) == 1:
         return style | {"scale": 1.0, "structure": "ball-stick"}
+    shown, readable = result.atoms, READABLE_TRAILS
     if run is not None and belongs(result, run):
-        solvent = named_solvent(run.atoms)
-        if run.atoms.resnames is not None and 0 < solvent[shown].sum() < len(shown):
-            style["only"] = "not resname " + " ".join(categories(run.atoms.resnames[solvent])[0])
-            shown, readable = shown[~solvent[shown]], READABLE_SOLUTE
-        elif run.atoms.bonds is None and result.cell is not None and result.cell.periodic.any():
-            framework = Framework.of(run, result)
-            if framework.fixed.any() and len(moving := moving_atoms(result, framework)):
-                style, shown = _conductor_style(run, framework, moving) | style, moving
-        centres, corners = usual_roles(run.atoms)
-        if corners.any() and 0 < centres[shown].sum() <= FEW_POLYHEDRA and not style.get("fold"):
-            style["polyhedra"] = style["tinted"] = run.atoms.resnames is None
-        if run.atoms.bonds is not None and len(shown) <= readable:
-            style["structure"] = "ball-stick"
+        atoms = run.atoms
+        if atoms.resnames is not None or {"C", "H"} <= set(atoms.species[0]):
+            solvent, readable = named_solvent(atoms), READABLE_MOLECULES
+            if atoms.resnames is not None and 0 < solvent[shown].sum() < len(shown):
+                style["only"] = "not resname " + " ".join(categories(atoms.resnames[solvent])[0])
+                shown = shown[~solvent[shown]]
+            style |= {"structure": "ball-stick", "scale": 0.45} if len(shown) <= readable else {}
+        elif conductor := _conductor(result, run):
+            style, shown = conductor[0] | style, conductor[1]
+        else:
+            centres, corners = usual_roles(atoms)
+            kinds = atoms.species[1][shown[centres[shown]]]
+            if corners.any() and 0 < len(kinds) <= FEW_POLYHEDRA:
+                style |= {"polyhedra": True, "tinted": bool(np.ptp(kinds) == 0)}
+    untouched = result.settings.cutoff is None and result.settings.levels is None
+    if untouched and len(result.count) < STILL * len(result.atoms) and "fold" not in style:
+        style |= {"level": 1, "scale": 0.3}  # nothing hops, so show the rattling, outside small atoms
     return style | ({"furthest": readable} if len(shown) > readable else {})
 
 
@@ -86,9 +91,15 @@ def belongs(result: Trails, run: Trajectory) -> bool:
     return bool(result.atoms[-1] < len(run.atoms) and result.frames[-1] < run.source.frame_count)
 
 
-def _conductor_style(run: Trajectory, framework: Framework, moving: np.ndarray) -> dict[str, Any]:
+def _conductor(result: Trails, run: Trajectory) -> tuple[dict[str, Any], np.ndarray] | None:
+    """The style and the atoms to show, if some species move through a fixed framework."""
+    if result.cell is None or not result.cell.periodic.any():
+        return None
+    framework = Framework.of(run, result)
+    if not framework.fixed.any() or not len(moving := moving_atoms(result, framework)):
+        return None
     names, kinds = run.atoms.species
     style = {"species": tuple(names[kind] for kind in np.unique(kinds[moving])), "fold": True}
     if find_cages(framework, moving) is None:
-        return style | {"sites": True}
-    return style | {"cages": True, "color": "hops", "scale": 0.4}
+        return style | {"sites": True}, moving
+    return style | {"cages": True, "color": "hops", "scale": 0.4}, moving

@@ -11,11 +11,23 @@ from .....compute.errors import InputError
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Step, Visits
 from ...atom_shapes import species_colors
-from ...colors import RGB, category_color, to_rgb
+from ...colors import RGB, to_rgb
 from ...primitives import ByPosition, Color, ColorBar, Legend, Mapped, Primitive, box_corners
 from .geometry import Geometry
 
 MOST_IN_LEGEND = 12
+# Nothing near the green and red of the bond marks. The commonest numbers, 2, 4 and 6, are calm blues.
+_NUMBERED: tuple[RGB, ...] = (
+    (0.55, 0.57, 0.62),
+    (0.98, 0.66, 0.3),
+    (0.55, 0.85, 0.95),
+    (0.76, 0.5, 0.95),
+    (0.3, 0.52, 0.95),
+    (0.98, 0.86, 0.3),
+    (0.15, 0.62, 0.7),
+    (0.98, 0.72, 0.85),
+    (0.7, 0.55, 0.35),
+)
 _STEPS: dict[Step, tuple[str, RGB, float]] = {
     Step.INSIDE: ("Within a cage", (0.4, 0.76, 1.0), 1.0),
     Step.OUTSIDE: ("Outside cages", (0.47, 0.5, 0.58), 0.6),
@@ -38,7 +50,8 @@ class Paint:
             and isinstance(self.points, Mapped)
         ):
             return self
-        return Paint(*(replace(part, colormap=name) for part in (self.curves, self.points, self.key)))
+        curves, points = replace(self.curves, colormap=name), replace(self.points, colormap=name)
+        return Paint(curves, points, replace(self.key, colormap=name))
 
     def keys(self) -> list[Primitive]:
         return [self.key] if self.key else []
@@ -51,7 +64,7 @@ def species_label(name: str) -> str:
 def paint(by: str, result: Trails, geometry: Geometry, folded: bool, colors: np.ndarray) -> Paint:
     """`colors` is (S,3) uint8, for the result's species."""
     points, frames = geometry.level.points, geometry.level.frames
-    scale, unit = (result.frame_time, "ps") if result.frame_time else (1.0, "frames")
+    scale, unit = result.time_unit
     match by:
         case "time":
             mapped = Mapped(None, range=(result.frames[0], result.frames[-1]))
@@ -94,6 +107,12 @@ def paint(by: str, result: Trails, geometry: Geometry, folded: bool, colors: np.
     return _by_number(points.state, geometry, "Coordination")
 
 
+def paint_tail(result: Trails, now: float, tail: float) -> Paint:
+    """Time over a tail alone, which would otherwise be all of one colour."""
+    mapped, (scale, unit) = Mapped(None, range=(now - tail, now)), result.time_unit
+    return Paint(mapped, mapped, ColorBar(f"Time from now ({unit})", "", (-tail * scale, 0.0)))
+
+
 def paint_hops(geometry: Geometry, visits: Visits) -> Paint:
     names, colors, widths = zip(*(_STEPS[step] for step in Step), strict=True)
     table, steps = (255 * np.array(colors)).astype(np.uint8), visits.steps[geometry.point_of_vertex(np.ceil)]
@@ -123,10 +142,10 @@ def _by_number(values: np.ndarray, geometry: Geometry, title: str) -> Paint:
     drawn = values[geometry.drawn].astype(np.float32)
     low, high = int(drawn.min()), int(drawn.max())
     spread, limits = geometry.spread(values, blend=False), (low - 0.5, high + 0.5)
-    if high - low >= MOST_IN_LEGEND:
+    if high - low >= len(_NUMBERED):
         return Paint(Mapped(spread, range=limits), Mapped(drawn, range=limits), ColorBar(title, "", limits))
     # A number keeps its colour whichever others are present.
-    bands: tuple[RGB, ...] = tuple(category_color(number) for number in range(low, high + 1))
+    bands: tuple[RGB, ...] = tuple(_NUMBERED[number % len(_NUMBERED)] for number in range(low, high + 1))
     entries = [(str(int(number)), bands[int(number) - low]) for number in np.unique(drawn)]
     return Paint(Mapped(spread, bands, limits), Mapped(drawn, bands, limits), Legend(entries, title))
 

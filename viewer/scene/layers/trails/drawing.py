@@ -18,7 +18,7 @@ from ...memo import Memo
 from ...moment import Moment
 from ...primitives import Curves, Mapped, Primitive
 from ..base import Pick
-from .coloring import Paint, colors_of_species, paint, paint_hops
+from .coloring import Paint, colors_of_species, paint, paint_hops, paint_tail
 from .geometry import TUBE_POINTS, Geometry, Level
 from .marks import EVENT_KEY, Beads, bond_beads, site_beads
 from .style import TrailsStyle
@@ -69,7 +69,10 @@ def draw_trails(
         "paint",
         (geometry, visits, style.color, style.fold),
         lambda: _paint(moment, result, geometry, visits, style),
-    ).in_colormap(style.colormap)
+    )
+    if style.tail is not None and style.color == "time":
+        painted = paint_tail(result, moment.time, style.tail)
+    painted = painted.in_colormap(style.colormap)
     as_tubes = style.shape == "tubes" or (style.shape == "auto" and len(geometry.drawn) <= TUBE_POINTS)
     curves = Curves(
         geometry.vertices,
