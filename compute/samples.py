@@ -49,7 +49,7 @@ class Sample:
     def generate(self, sizes: list[str]) -> Any:
         load = import_module(f"{assets.__name__}.samples.{self.name}.generate").load
         known = [name for name in load.__annotations__ if name != "return"]
-        given = dict(size.partition("=")[::2] for size in sizes)
+        given = {name: number for name, _, number in (size.partition("=") for size in sizes)}
         if not all(name in known and number.isdigit() and int(number) for name, number in given.items()):
             raise InputError(
                 f"The sample {self.name} takes whole numbers above zero for: {', '.join(known)}."

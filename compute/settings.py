@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import msgspec
+import numpy as np
 
 from .errors import SettingError
 
@@ -65,7 +66,7 @@ class Spec:
         """The value in its declared type, or a SettingError."""
         if value is None and self.optional:
             return None
-        value = value.tolist() if hasattr(value, "tolist") else value
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         try:
             checked = self.parse(value) if self.parse else self._convert(value)
         except SettingError:
@@ -130,7 +131,7 @@ def specs(settings: type) -> dict[str, Spec]:
 
 def plain(value: Any) -> Any:
     """The value as strict JSON can hold it. Infinities become text, and a function only its name."""
-    if hasattr(value, "tolist"):
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)

@@ -26,6 +26,7 @@ def private_home(tmp_path_factory):
 def window(monkeypatch):
     """The whole workbench off screen; see driving.Driver."""
     from driving import Driver, Widgets
+
     from kinetrace.viewer.graphics.context import headless_context
 
     monkeypatch.setenv("KINETRACE_DIALOGS", "builtin")

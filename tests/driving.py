@@ -1,6 +1,7 @@
 """Using the panels as a person would: find a widget by its label, and move the pointer to it."""
 
 from imgui_bundle import imgui, implot
+
 from kinetrace.viewer.scene.opening import open_to_show
 from kinetrace.viewer.session import Session
 from kinetrace.viewer.window.offscreen import OffscreenWindow

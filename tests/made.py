@@ -1,6 +1,7 @@
 """Small runs with known content."""
 
 import numpy as np
+
 from kinetrace.compute import open_trajectory
 from kinetrace.compute.model import ArraySource, Atoms, Cell
 

@@ -34,10 +34,10 @@ class Unwrapper:
             return put(block.positions)
         positions = put(block.positions)
         origins = np.zeros((len(block), 3)) if block.origins is None else block.origins
-        cell_arrays = (block.cells, inverses(block.cells) * block.periodic, origins)
-        self.ambiguous += self.backend.load(PeriodicKernels).unwrap(
-            positions, *(put(array, np.float64) for array in cell_arrays), self._previous, self.images
-        )
+        per_frame = (block.cells, inverses(block.cells) * block.periodic, origins)
+        cells, inverse, origins = (put(array, np.float64) for array in per_frame)
+        kernels = self.backend.load(PeriodicKernels)
+        self.ambiguous += kernels.unwrap(positions, cells, inverse, origins, self._previous, self.images)
         return positions
 
 

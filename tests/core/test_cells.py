@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from made import SKEWED, run_of
+
 from kinetrace.compute.kernels.cpu.neighbours import pairs_within
 from kinetrace.compute.kernels.cpu.periodic import nearest_image
 from kinetrace.compute.methods.stream import stream
 from kinetrace.compute.model import Cell
-from made import SKEWED, run_of
 
 seeds = st.integers(0, 10**6)
 axes = st.tuples(st.booleans(), st.booleans(), st.booleans())

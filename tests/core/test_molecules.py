@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from made import SKEWED, run_of
+from scipy.spatial.transform import Rotation
+
 from kinetrace.compute.methods.geometry import measure, measure_run
 from kinetrace.compute.methods.molecules import Molecules, Whole, find_bonds
 from kinetrace.compute.methods.stream import stream
 from kinetrace.compute.model import Cell
-from made import SKEWED, run_of
-from scipy.spatial.transform import Rotation
 
 HELIX = np.array([[1.1 * np.cos(k), 1.1 * np.sin(k), 1.0 * k] for k in range(14)])  # longer than the cell
 

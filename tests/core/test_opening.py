@@ -4,14 +4,15 @@ import inspect
 
 import numpy as np
 import pytest
+from made import SKEWED, run_of, salt_file
+from scipy.spatial.transform import Rotation
+
 from kinetrace import compute
 from kinetrace.compute import InputError, open_trajectory
 from kinetrace.compute.files import atomic, write_csv
 from kinetrace.compute.methods.logs import read_log, sibling_logs
 from kinetrace.compute.model.selection import selection_text
 from kinetrace.compute.samples import samples
-from made import SKEWED, run_of, salt_file
-from scipy.spatial.transform import Rotation
 
 
 @pytest.mark.parametrize(
@@ -125,5 +126,5 @@ def test_logs_beside_a_run(tmp_path, text):
 
 def test_a_log_of_another_length_is_not_stretched_to_fit(tmp_path):
     (tmp_path / "e.csv").write_text("a,b\n1,2\n3,4\n")
-    with pytest.raises(InputError, match="2 rows.*3 frames"):
+    with pytest.raises(InputError, match=r"2 rows.*3 frames"):
         read_log(tmp_path / "e.csv", open_trajectory(salt_file(tmp_path, frames=3)))

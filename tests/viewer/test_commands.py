@@ -7,11 +7,12 @@ import sys
 import av
 import numpy as np
 import pytest
+from made import salt_file
+from PIL import Image
+
 from kinetrace.compute import load_result
 from kinetrace.viewer.cli import COMMANDS, main
 from kinetrace.viewer.scene.embedded import embedded_scene
-from made import salt_file
-from PIL import Image
 
 SMALL = ["--size", "161x121", "--quality", "draft"]
 

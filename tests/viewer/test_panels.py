@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from kinetrace.viewer.scene.layers.measurements import MeasurementsLayer
 from made import salt_file, salt_positions
 from PIL import Image
+
+from kinetrace.viewer.scene.layers.measurements import MeasurementsLayer
 
 
 @pytest.fixture

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from made import salt_file
+from PIL import Image
+
 from kinetrace.compute import InputError
 from kinetrace.compute.methods.method import Method
 from kinetrace.viewer import render
 from kinetrace.viewer.scene.embedded import embedded_scene
 from kinetrace.viewer.scene.opening import complete, open_scene
 from kinetrace.viewer.scene.storage import MovedData, save_scene, scene_text
-from made import salt_file
-from PIL import Image
 
 RELEASED = Path(__file__).with_name("released")
 

@@ -7,6 +7,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from made import SALT, run_of, salt_positions
+from viewer.gl_objects import count_objects
+
 from kinetrace.viewer.scene.clock import Clock
 from kinetrace.viewer.scene.compose import aim, compose
 from kinetrace.viewer.scene.frame_cache import FrameCache
@@ -14,8 +17,6 @@ from kinetrace.viewer.scene.opening import complete, open_scene
 from kinetrace.viewer.scene.primitives import ColorBar, Cylinders, Spheres
 from kinetrace.viewer.session.files import topology_first
 from kinetrace.viewer.session.jobs import Jobs
-from made import SALT, run_of, salt_positions
-from viewer.gl_objects import count_objects
 
 BOX = np.eye(3) * 10
 
@@ -101,6 +102,7 @@ def test_dropped_files_are_put_in_order():
 
 def test_nothing_grows_over_100_rounds_of_opening_and_closing(window):
     from imgui_bundle import imgui
+
     from kinetrace.compute import trails
 
     imgui.get_io().display_size = (640, 400)

@@ -4,9 +4,10 @@ import sys
 import av
 import numpy as np
 from driving import find
+from made import salt_file
+
 from kinetrace.compute.methods import METHODS
 from kinetrace.viewer.panels.layers import method_title
-from made import salt_file
 
 
 def test_open_play_pick_each_method_save_reopen_and_record(launch, tmp_path):

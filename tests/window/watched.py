@@ -9,6 +9,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from driving import Widgets
 from imgui_bundle import imgui
+
 from kinetrace.compute.settings import plain
 from kinetrace.viewer.cli import main
 from kinetrace.viewer.window.window import Window

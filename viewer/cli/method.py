@@ -13,9 +13,8 @@ from ...compute.files import check_writable
 from ...compute.inputs import open_files
 from ...compute.methods import load_method
 from ...compute.methods.method import Method
-from ...compute.methods.result import Result
 from ...compute.model import OpenSettings, Provenance
-from ...compute.settings import plain, specs
+from ...compute.settings import plain
 from ..capture.picture import PICTURE_ENDINGS
 from ..scene.layers import layer_class
 from ..scene.opening import open_scene, scene_of

@@ -26,9 +26,9 @@ class View(NamedTuple):
     title: str
     dock: Dock
     draw: Callable[[], object]
-    share: float = (
-        0.0  # of the window's width ("right") or height ("bottom") that it would like; 0 is the usual
-    )
+    # The share that it would like of the window's width ("right") or height ("bottom"), or of that column's
+    # height ("right lower") or row's width ("bottom right"). 0 is the usual.
+    share: float = 0.0
 
 
 class Panel(Generic[L]):

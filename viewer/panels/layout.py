@@ -40,12 +40,10 @@ def _arrange(root: int, views: Sequence[View]) -> None:
         groups = [[view for view in views if view.dock == dock] for dock in (first, second)]
         if not any(groups):
             return rest
-        area, rest = split(rest, side, max(view.share for group in groups for view in group) or usual)
-        nodes = (
-            split(area, across, 0.45 if across == imgui.Dir.down else 0.25)[::-1]
-            if all(groups)
-            else (area, area)
-        )
+        main, beside = (max((view.share for view in group), default=0.0) for group in groups)
+        area, rest = split(rest, side, main or usual)
+        beside = beside or (0.45 if across == imgui.Dir.down else 0.25)
+        nodes = split(area, across, beside)[::-1] if all(groups) else (area, area)
         for node, group in zip(nodes, groups, strict=True):
             for view in group:
                 builder.dock_builder_dock_window(view.title, node)

@@ -58,9 +58,8 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         "warning": (Icon.WARNING, Theme.WARNING),
         "error": (Icon.WARNING, Theme.ERROR),
     }
-    cards = [(message, message.text, *looks[message.level]) for message in session.messages]
-    if scene.hint:
-        cards.insert(0, (None, scene.hint, Icon.HINT, Theme.WARNING))
+    hint = [(None, scene.hint, Icon.HINT, Theme.WARNING)] if scene.hint else []
+    cards = [*hint, *((message, message.text, *looks[message.level]) for message in session.messages)]
     flags = imgui.WindowFlags_
     quiet = (
         flags.no_decoration | flags.no_docking | flags.no_move | flags.no_focus_on_appearing | flags.no_nav

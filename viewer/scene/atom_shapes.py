@@ -111,7 +111,9 @@ class AtomPainter:
                 (radius or _LICORICE_RADIUS) if kind == "licorice" else min(_BOND_RADIUS, np.min(radii) * 0.6)
             )
             if len(starts):
-                shapes.append(Cylinders(starts, ends, float(thickness) * scale, *colors, opacity=opacity))
+                shapes.append(
+                    Cylinders(starts, ends, float(thickness) * scale, colors[0], colors[1], opacity=opacity)
+                )
         if selection is not None and len(selection):
             shapes += memo(
                 f"{name} halo", (positions, radii, scale, selection), lambda: _halo(balls, selection)

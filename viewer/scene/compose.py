@@ -12,6 +12,7 @@ from ...compute.model import Frame, nearest_image
 from ...compute.model.selection import select
 from .camera import Camera
 from .layers.cell import CellLayer
+from .memo import same
 from .moment import Moment
 from .primitives import Picture, Primitive, silhouette
 from .scene import Scene
@@ -24,6 +25,19 @@ class Composition:
     focus: np.ndarray | None = None  # where the followed atoms are
     problems: dict[int, str] = field(default_factory=dict)  # why a layer shows nothing, by its id
     outline: np.ndarray | None = None  # the outermost points, while the camera is still to be placed
+
+    def looks_like(self, other: Composition) -> bool:
+        ours, theirs = (
+            (
+                tuple(p.layers),
+                tuple(p.primitives),
+                p.copies,
+                p.stamp,
+                None if p.cell is None else p.cell.tobytes(),
+            )
+            for p in (self.picture, other.picture)
+        )
+        return same(ours, theirs)
 
 
 def composition_key(scene: Scene) -> tuple[Any, ...]:

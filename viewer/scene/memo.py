@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_BY_VALUE = (str, int, float, range, type(None))
+_BY_VALUE = (str, bytes, int, float, range, type(None))
 
 
 class Memo:

@@ -171,9 +171,8 @@ def load_scene(path: Path, moved_to: Sequence[str] = ()) -> Scene:
     folder = path.absolute().parent
     sources = _locate(document.sources, path, list(moved_to))
     origin = Provenance(sources, OpenSettings.from_dict(document.open_settings))
-    column = next(
-        (entry.settings["column"] for entry in document.layers if "column" in (entry.settings or {})), None
-    )
+    columns = ((entry.settings or {}).get("column") for entry in document.layers)
+    column = next((str(name) for name in columns if name), None)
     if not sources and not any(entry.result for entry in document.layers):
         raise InputError(
             f"{path.name} shows data that was only in memory. Name the data's files after the scene."

@@ -5,13 +5,14 @@ from __future__ import annotations
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ...compute.errors import explain
 from ...compute.progress import Progress
 from ..scene.compose import Composition, compose, composition_key
 from ..scene.layers.base import Layer
+from ..scene.layers.structure import StructureLayer
 from ..scene.memo import same
 from ..scene.opening import read_timeline
 from ..scene.scene import Scene
@@ -101,7 +102,11 @@ class Session:
     def remove(self, layer: Layer[Any]) -> None:
         self.jobs.cancel(layer.id)
         self._asked.pop(layer.id, None)
-        self.scene.layers = [other for other in self.scene.layers if other is not layer]
+        scene = self.scene
+        scene.layers = [other for other in scene.layers if other is not layer]
+        if not any(other.visible and other.kind != "cell" for other in scene.layers):
+            for other in scene.layers_of(StructureLayer)[:1]:  # which a method's first result hid
+                other.visible = True
 
     def compute(self, layer: Layer[Any]) -> None:
         """Start on a layer's settings. `update` does this by itself whenever they change."""
@@ -154,6 +159,8 @@ class Session:
         return news
 
     def _take(self, composition: Composition) -> None:
+        if composition.looks_like(self.composition):  # the same picture is not drawn again
+            composition = replace(composition, picture=self.composition.picture)
         self.composition = composition
         cache, clock = self.scene.cache, self.scene.clock
         stride, self._shown_frame = clock.frame - self._shown_frame, clock.frame

@@ -27,16 +27,16 @@ def write_scene(scene: Scene, path: Path, shot: Shot, progress: Progress, backen
         if shot.panels:
             shoot = _with_panels(stack, ctx, scene, shot, backend)
         else:
-            renderer = Renderer(ctx)
-            stack.callback(renderer.release)
-            by_tile = None if is_film(path) else progress
-
-            def shoot(scene: Scene, picture: Picture) -> np.ndarray:
-                return render_picture(
-                    renderer, picture, scene.camera, scene.look, shot.size, shot.transparent, by_tile
-                )
-
+            shoot = _view_alone(stack, ctx, shot, None if is_film(path) else progress)
         export(scene, path, shot, shoot, progress)
+
+
+def _view_alone(stack: ExitStack, ctx: Any, shot: Shot, by_tile: Progress | None) -> Shoot:
+    renderer = Renderer(ctx)
+    stack.callback(renderer.release)
+    return lambda scene, picture: render_picture(
+        renderer, picture, scene.camera, scene.look, shot.size, shot.transparent, by_tile
+    )
 
 
 def _with_panels(stack: ExitStack, ctx: Any, scene: Scene, shot: Shot, backend: Any) -> Shoot:

@@ -37,7 +37,7 @@ class OffscreenWindow:
             )
         self.session, self.size, session.ctx = session, size, ctx
         self._color = ctx.renderbuffer(size)
-        self._target = ctx.framebuffer(self._color)
+        self.target = ctx.framebuffer(self._color)
         self.bench = Workbench(session)
         self.bench.viewport.always_fine = True
         density = density or max(min(size[0] / USUAL_SIZE[0], size[1] / USUAL_SIZE[1]), 0.5)
@@ -63,11 +63,11 @@ class OffscreenWindow:
             calm = calm + 1 if self.session.settled else 0
 
     def pixels(self) -> np.ndarray:
-        self.bench.paint(self._target)
-        return read_pixels(self._target, self.size)
+        self.bench.paint(self.target)
+        return read_pixels(self.target, self.size)
 
     def release(self) -> None:
         self.session.jobs.cancel_all()
         self.bench.release()
-        self._target.release()
+        self.target.release()
         self._color.release()

@@ -8,7 +8,8 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import moderngl
 import numpy as np
@@ -16,7 +17,9 @@ from imgui_bundle import imgui  # before glfw, so that both use one GLFW library
 
 # isort: split
 import glfw
+from PIL import Image
 
+from ... import assets
 from ...compute.errors import InputError
 from ..graphics.context import missing_opengl
 from ..panels.workbench import Workbench
@@ -55,7 +58,7 @@ class Window:
             "framebuffer_size",
         ):
             getattr(glfw, f"set_{name}_callback")(self.handle, self._stir)
-        glfw.set_drop_callback(self.handle, self._drop)
+        glfw.set_drop_callback(self.handle, cast(Any, self._drop))  # its stubs give the C signature
         imgui.backends.glfw_init_for_opengl(ctypes.cast(self.handle, ctypes.c_void_p).value or 0, True)
         session.jobs.wake = glfw.post_empty_event
 
@@ -190,6 +193,9 @@ def _create_window() -> tuple[Any, float]:
         if not window:
             raise missing_opengl(complaints[-1].message if complaints else "no window could be made")
         glfw.set_window_size_limits(window, 640, 400, glfw.DONT_CARE, glfw.DONT_CARE)
+        if not in_points:  # those systems take the icon from an application bundle
+            icon: Any = Image.open(Path(assets.__file__).with_name("icon.png")).convert("RGBA")
+            glfw.set_window_icon(window, 1, [icon])
         glfw.make_context_current(window)
         glfw.swap_interval(1)
     return window, scale
@@ -207,7 +213,7 @@ def _current_context() -> moderngl.Context:
 
     class Loader:
         def load_opengl_function(self, name: str) -> int:
-            return glfw.get_proc_address(name) or 0
+            return cast(int, glfw.get_proc_address(name) or 0)
 
         def __enter__(self) -> None: ...
 

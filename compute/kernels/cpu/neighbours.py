@@ -61,7 +61,7 @@ def pairs_within(
 def _enclosing_box(positions: np.ndarray, cell: Cell | None) -> Cell:
     """The cell's periodic axes, completed by open ones at right angles that span the atoms."""
     vectors = np.zeros((3, 3)) if cell is None else cell.lattice[:9].reshape(3, 3).copy()
-    periodic = vectors.any(axis=1)
+    periodic = np.asarray(vectors.any(axis=1))
     directions = np.linalg.svd(vectors)[2][periodic.sum() :]
     along = positions @ directions.T
     low, high = along.min(axis=0), along.max(axis=0)

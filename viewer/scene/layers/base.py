@@ -6,7 +6,7 @@ import copy
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class MethodLayer(Layer[Style], Generic[S, R, Style]):
 
     def __init__(self, style: Mapping[str, Any] | None = None, settings: S | None = None) -> None:
         super().__init__(style)
-        self.settings = settings or self.method.settings()
+        self.settings = settings or cast(S, self.method.settings())
         self.result_file: Path | None = None  # where `result` is on disk, if it is
         self.given_style: Mapping[str, Any] | None = dict(style or {})  # None once the first result is in
 
