@@ -11,6 +11,8 @@ from ..model.atoms import categories, pairs_among
 from ..model.elements import ELEMENTS, FREE_IONS, NOBLE_GASES, NON_METALS
 
 BOND_SLACK = 0.45  # Å beyond the sum of the covalent radii; hot bonds stretch
+_CATION_SLACK = 0.25
+_NETWORK_FORMERS = {"B", "Si", "P", "Ge", "As", "Te"}
 _SOLVENT_NAMES = (
     "SOL WAT HOH H2O DOD TIP TIP2 TIP3 TIP4 TIP5 T3P T4P T5P SPC SPCE OPC W PW "
     "NA NA+ SOD K K+ POT CL CL- CLA MG MG2 CAL CES LI LIT ION"
@@ -25,9 +27,11 @@ def bond_cutoffs(species: tuple[str, ...]) -> np.ndarray:
         pair = {a, b}
         if not pair <= ELEMENTS.keys() or pair & (FREE_IONS | NOBLE_GASES) or not pair & NON_METALS:
             return 0.0
-        return (
-            0.9 if pair == {"H"} else ELEMENTS[a].covalent_radius + ELEMENTS[b].covalent_radius + BOND_SLACK
-        )
+        if pair == {"H"}:
+            return 0.9
+        # Two cations that share anions come close without a bond, as silicon does in dense silica.
+        slack = _CATION_SLACK if "O" in species and not pair & (NON_METALS - _NETWORK_FORMERS) else BOND_SLACK
+        return ELEMENTS[a].covalent_radius + ELEMENTS[b].covalent_radius + slack
 
     return np.array([[cutoff(a, b) for b in species] for a in species])
 

@@ -54,7 +54,7 @@ def test_open_play_pick_each_method_save_reopen_and_record(launch, tmp_path):
 
     window.key("ctrl+s")
     window.answer_dialog("all.json")
-    saved = window.told("Saved all.json")
+    saved = window.told("all.json")
     window.key("ctrl+q")
     assert window.process.wait(60) == 0
 

@@ -17,9 +17,10 @@ from ...compute.model import OpenSettings, Provenance
 from ...compute.settings import plain
 from ..capture.picture import PICTURE_ENDINGS
 from ..scene.layers import layer_class
-from ..scene.opening import open_scene, scene_of
+from ..scene.opening import complete, open_scene, scene_of
 from ..scene.presentation import Presentation, present
 from ..scene.scene import Scene
+from ..scene.storage import embed_in_figure
 from ..session.export import VIDEOS, Shot, check_output
 from .flags import add_files, add_placement, add_settings, check_backend, given, settings_from
 from .terminal import print_warnings, progress_bar
@@ -95,13 +96,9 @@ def _is_drawn(path: Path, method: Method[Any, Any], shot: Shot) -> bool:
 
 
 def _draw(args: argparse.Namespace, scene: Scene, drawn: list[Path], saved: list[Path], shot: Shot) -> None:
-    from ..scene.embedded import embed_scene
-    from ..scene.opening import complete
-    from ..scene.storage import scene_text
-
     complete(scene)
-    for path in (path for path in saved if path.suffix.lower() == ".png"):
-        embed_scene(path, scene_text(scene, path.parent))
+    for path in saved:
+        embed_in_figure(scene, path)
     for path in drawn:
         from ..window.headless import write_scene
 

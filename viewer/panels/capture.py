@@ -43,7 +43,9 @@ class Capture:
 
     def screenshot(self) -> None:
         """The 3D view at twice its size, into the working folder under a new name."""
-        start_export(self.session, unused_name(self.files.stem, ".png"), Shot(size=self.view_size(2)))
+        start_export(
+            self.session, unused_name(self.session, self.files.stem, ".png"), Shot(size=self.view_size(2))
+        )
 
     def toggle_recording(self) -> None:
         if self.recording is not None:
@@ -61,7 +63,7 @@ class Capture:
     def after_frame(self, read_window: Callable[[], np.ndarray]) -> None:
         if self.recording is not None:
             self.recording.offer(read_window)
-            self.recording = self.recording if "record" in self.session.jobs.running else None
+            self.recording = self.recording if self.recording.path in self.session.jobs.running else None
         if self._window_to is not None:
             path, frames = self._window_to
             self._window_to = (path, frames - 1)
@@ -98,7 +100,7 @@ class Capture:
                 else "For a moving camera, press K at two or more views."
             )
         imgui.spacing()
-        accepted = button("Save as…", width=em(7), primary=True, enabled="export" not in session.jobs.running)
+        accepted = button("Save as…", width=em(7), primary=True)
         imgui.same_line()
         if button("Cancel", width=em(6)) or accepted or imgui.is_key_pressed(imgui.Key.escape):
             self.dialog = None

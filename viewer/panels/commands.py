@@ -99,7 +99,7 @@ def commands(bench: Workbench) -> list[Command]:
         Command("File", "Save the scene", "Ctrl+S", files.save, shown, starts_group=True),
         Command("File", "Save the scene as…", "Ctrl+Shift+S", lambda: files.save(ask=True), shown),
         Command("File", "Close", "Ctrl+W", files.close, shown, starts_group=True),
-        Command("File", "Quit", "Ctrl+Q", files.quit),
+        Command("File", "Quit", "Ctrl+Q", bench.quit),
         Command("Edit", "Undo", "Ctrl+Z", lambda: session.history.move(-1), lambda: session.history.can_undo),
         Command(
             "Edit", "Redo", "Ctrl+Shift+Z", lambda: session.history.move(1), lambda: session.history.can_redo

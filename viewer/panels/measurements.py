@@ -43,7 +43,7 @@ class MeasurementsPanel(Panel[MeasurementsLayer]):
             with atomic(path) as temporary:
                 write_csv(temporary, ["frame", *series], zip(*columns, strict=True))
 
-        self.session.jobs.submit(path, "Saving", write, lambda _: self.session.notify(f"Saved {path.name}"))
+        self.session.write(path, write)
 
 
 PANEL = MeasurementsPanel

@@ -35,16 +35,10 @@ def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None
         imgui.spacing()
         endings = ", ".join(dict.fromkeys([".npz", *layer.method.writers]))
         if button("Save the result…", f"The ending picks the format: {endings}.", width=-1e-3):
-
-            def save(path: Path) -> None:
-                session.jobs.submit(
-                    path,
-                    "Saving",
-                    lambda _: result.save(path),
-                    lambda _: session.notify(f"Saved {path.name}"),
-                )
-
-            files.chooser.save(f"Save the result ({endings})", f"{files.stem}-{layer.kind}.npz", save)
+            name = f"{files.stem}-{layer.kind}.npz"
+            files.chooser.save(
+                f"Save the result ({endings})", name, lambda path: files.save_result(result, path)
+            )
 
 
 def draw_look(session: Session) -> None:

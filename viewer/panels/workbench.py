@@ -87,6 +87,11 @@ class Workbench:
         target.clear(Theme.GROUND.x, Theme.GROUND.y, Theme.GROUND.z, 1.0)
         imgui.backends.opengl3_render_draw_data(imgui.get_draw_data())
 
+    def quit(self) -> None:
+        if self.capture.recording is not None:
+            self.capture.recording.stop()
+        self.files.quit()
+
     def release(self) -> None:
         for panel in self.panels.values():
             panel.release()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...compute.methods.molecules import find_bonds
 from ...compute.model import Atoms, Frame
-from ...compute.model.elements import ELEMENTS
+from ...compute.model.elements import ELEMENTS, FREE_IONS
 from .colors import categorical, to_rgb
 from .layers.base import ATOMS
 from .memo import Memo
@@ -19,6 +19,7 @@ Kind = Literal["spheres", "space-filling", "ball-stick", "licorice", "points"]
 SELECTED = (1.0, 0.8, 0.15)
 _LICORICE_RADIUS = 0.22
 _BOND_RADIUS = 0.13
+_ION_SHARE = 0.55  # Li⁺, Na⁺ and their like are far smaller than their covalent radii
 
 
 def species_colors(species: tuple[str, ...]) -> np.ndarray:
@@ -126,6 +127,9 @@ class AtomPainter:
         radii = atoms.from_table("vdw_radius" if kind == "space-filling" else "covalent_radius", np.nan)
         if np.isnan(radii).any():
             radii[np.isnan(radii)] = self._memo(f"{self._name} spacing", (), lambda: spacing(frame)) / 2
+        if kind != "space-filling" and atoms.elements is not None:
+            species, kinds = atoms.species
+            radii[np.isin(species, list(FREE_IONS))[kinds]] *= _ION_SHARE
         if kind == "points":
             return float(np.median(radii)) * 0.25
         if kind == "ball-stick":

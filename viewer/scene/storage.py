@@ -22,7 +22,7 @@ from ...compute.model import OpenSettings, Provenance
 from ...compute.model.provenance import SAMPLE_PREFIX
 from ...compute.settings import plain
 from .camera import Camera
-from .embedded import embedded_scene, is_png
+from .embedded import embed_scene, embedded_scene, is_png
 from .layers import layer_class
 from .layers.base import Layer, MethodLayer
 from .look import Look
@@ -155,6 +155,12 @@ def save_scene(scene: Scene, path: Path) -> None:
         raise
     for file in before - set(files):
         file.unlink(missing_ok=True)
+
+
+def embed_in_figure(scene: Scene, path: Path) -> None:
+    """Put the scene into what a method has just saved, if that is a PNG."""
+    if is_png(path):
+        embed_scene(path, scene_text(scene, path.parent))
 
 
 def is_scene(path: Path) -> bool:

@@ -47,7 +47,7 @@ def start_export(session: Session, path: Path, shot: Shot) -> None:
         finally:
             jobs.on_window(renderer.release)
 
-    jobs.submit("export", f"Drawing {path.name}", work, lambda _: session.notify(f"Saved {path}"))
+    session.write(path, work)
 
 
 def save_window(session: Session, path: Path, pixels: np.ndarray) -> None:
@@ -56,12 +56,12 @@ def save_window(session: Session, path: Path, pixels: np.ndarray) -> None:
     def work(_: Progress) -> None:
         save_picture(path, pixels, scene_text(scene, path.parent))
 
-    session.jobs.submit("export", f"Saving {path.name}", work, lambda _: session.notify(f"Saved {path}"))
+    session.write(path, work)
 
 
-def unused_name(stem: str, ending: str) -> Path:
+def unused_name(session: Session, stem: str, ending: str) -> Path:
     names = (Path.cwd() / f"{stem}-{number:03d}{ending}" for number in range(1, 1_000_000))
-    return next(path for path in names if not path.exists())
+    return next(path for path in names if not path.exists() and path not in session.jobs.running)
 
 
 class Recording:
@@ -69,10 +69,10 @@ class Recording:
 
     def __init__(self, session: Session, path: Path, fps: float) -> None:
         self._pictures: queue.Queue[tuple[float, np.ndarray]] = queue.Queue(maxsize=8)
-        self._path, self._fps, self._started = path, fps, time.monotonic()
+        self.path, self._fps, self._started = path.absolute(), fps, time.monotonic()
         self._stopped: float | None = None
         self._offered = -1.0
-        session.jobs.submit("record", "Recording", self._encode, lambda _: session.notify(f"Saved {path}"))
+        session.write(path, self._encode)
 
     def offer(self, read_window: Callable[[], np.ndarray]) -> None:
         now = time.monotonic() - self._started
@@ -90,7 +90,7 @@ class Recording:
 
         start, shown = self._pictures.get()
         size, written = (shown.shape[1], shown.shape[0]), 0
-        with open_video(self._path, size, self._fps) as video:
+        with open_video(self.path, size, self._fps) as video:
             while True:
                 try:
                     moment, pixels = self._pictures.get(timeout=0.1)
@@ -100,7 +100,7 @@ class Recording:
                         continue
                     moment, pixels = self._stopped, None
                 while written < max((moment - start) * self._fps, 1):
-                    progress.update(text=f"{written / self._fps:.0f} s")
+                    progress.update(text=f"recorded {written / self._fps:.0f} s")
                     video.add(shown)
                     written += 1
                 if pixels is None:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Protocol
 
 from ...compute.inputs import open_files
+from ...compute.methods.result import Result
 from ...compute.model import OpenSettings
 from ..scene.layers.base import MethodLayer
 from ..scene.memo import same
 from ..scene.opening import open_to_show
 from ..scene.scene import Scene
-from ..scene.storage import MovedData, save_scene
+from ..scene.storage import MovedData, embed_in_figure, save_scene
 from . import keepsakes
 from .history import state_of
 from .session import Question, Session
@@ -124,17 +125,25 @@ class Files:
         session, scene, history = self.session, self.session.scene, self.session.history
         twin, state = scene.copy(), state_of(scene)
 
-        def done(_: None) -> None:
+        def done() -> None:
             scene.path = path.absolute()
             history.mark_saved(state)
             saved = {id(layer.result): layer.result_file for layer in twin.layers_of(MethodLayer)}
             for layer in scene.layers_of(MethodLayer):
                 layer.result_file = saved.get(id(layer.result))
             self.recent = keepsakes.remember_files([str(path)])
-            session.notify(f"Saved {path.name}")
             then()
 
-        session.jobs.submit("save", "Saving", lambda _: save_scene(twin, path), done)
+        session.write(path, lambda _: save_scene(twin, path), done)
+
+    def save_result(self, result: Result, path: Path) -> None:
+        session, scene = self.session, self.session.scene.copy()
+
+        def write(_: object) -> None:
+            result.save(path)
+            embed_in_figure(scene, path)
+
+        session.write(path, write)
 
     def close(self) -> None:
         self._once_saved(lambda: self.session.show(Scene(look=self.session.scene.look)))
@@ -144,7 +153,19 @@ class Files:
             keepsakes.drop_unsaved()
             self.session.closing = True
 
-        self._once_saved(leave)
+        if self.session.jobs.writing:
+            answers = {"Keep working": lambda: None, "Abandon it": self._abandon}
+            self.session.question = Question(
+                "A file is being written", "Quitting now would lose it.", answers
+            )
+        else:
+            self._once_saved(leave)
+
+    def _abandon(self) -> None:
+        jobs = self.session.jobs
+        for key in [key for key, job in jobs.running.items() if job.writes]:
+            jobs.cancel(key)
+        self.quit()
 
     def autosave(self) -> None:
         """Keep a copy of unsaved work, to offer after a crash."""

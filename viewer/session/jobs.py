@@ -26,6 +26,7 @@ class Job:
     work: Callable[[Progress], Any]
     done: Callable[[Any], object]
     failed: Callable[[BaseException], object]
+    writes: bool = False  # it writes a file, so it is finished even if the scene or the window is closed
     progress: Progress = field(default_factory=Progress)
     started: float = 0.0
 
@@ -52,9 +53,10 @@ class Jobs:
         done: Callable[[T], object] = lambda _: None,
         failed: Callable[[BaseException], object] | None = None,
         partial: Callable[[Any], object] | None = None,
+        writes: bool = False,
     ) -> None:
         """Run `work(progress)` on a thread, then `done(value)`. `partial` gets what it offers meanwhile."""
-        job = Job(key, title, work, done, failed or self._on_error)
+        job = Job(key, title, work, done, failed or self._on_error, writes)
         if partial is not None:
             job.progress.on_partial = lambda value: self._post(
                 lambda: job.progress.cancelled or partial(value)
@@ -64,13 +66,18 @@ class Jobs:
         else:
             self._start(job)
 
+    @property
+    def writing(self) -> bool:
+        return any(job.writes and not job.progress.cancelled for job in self.running.values())
+
     def cancel(self, key: Hashable) -> None:
         self._waiting.pop(key, None)
         if key in self.running:
             self.running[key].progress.cancel()
 
-    def cancel_all(self, keep: Callable[[Hashable], bool] = lambda _: False) -> None:
-        for key in [key for key in self.running if not keep(key)]:
+    def cancel_all(self) -> None:
+        """All but those that write."""
+        for key in [key for key, job in self.running.items() if not job.writes]:
             self.cancel(key)
 
     def on_window(self, function: Callable[[], T]) -> T:

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from ...compute.errors import explain
@@ -52,7 +53,7 @@ class Session:
 
     def show(self, scene: Scene) -> None:
         """Replace the scene."""
-        self.jobs.cancel_all(keep=lambda key: key in ("save", "export", "record"))
+        self.jobs.cancel_all()
         self.scene, self.history = scene, History(scene)
         self.composition = Composition()
         self.active: Layer[Any] | None = next(
@@ -83,6 +84,17 @@ class Session:
             *(message for message in self.messages if message.text != text),
             Message(text, level),
         ][-4:]
+
+    def write(
+        self, path: Path, work: Callable[[Progress], object], then: Callable[[], object] = lambda: None
+    ) -> None:
+        """Write a file behind the window, and say when it is done."""
+
+        def done(_: object) -> None:
+            self.notify(f"Saved {path}")
+            then()
+
+        self.jobs.submit(path.absolute(), f"Saving {path.name}", work, done, writes=True)
 
     def warn_once(self, warnings: Iterable[str]) -> None:
         for warning in [text for text in warnings if text not in self._told]:

@@ -73,7 +73,7 @@ class Window:
                 if glfw.window_should_close(self.handle):
                     glfw.set_window_should_close(self.handle, False)
                     self._stir()
-                    self._quit()
+                    self.bench.quit()
                 now = time.monotonic()
                 self._update(min(now - drawn, 0.25))
                 if now - drawn >= self._period():
@@ -88,11 +88,6 @@ class Window:
     def _update(self, seconds: float) -> None:
         if self.session.update(seconds):
             self._owed = max(self._owed, 2)
-
-    def _quit(self) -> None:
-        if self.bench.capture.recording is not None:
-            self.bench.capture.recording.stop()
-        self.bench.files.quit()
 
     def _period(self) -> float:
         """How long the picture on screen may stand."""
@@ -146,11 +141,11 @@ class Window:
 
     def _close(self) -> None:
         jobs = self.session.jobs
-        jobs.cancel_all(keep=lambda key: key in ("save", "record"))
+        jobs.cancel_all()
         if self.bench.capture.recording is not None:
             self.bench.capture.recording.stop()
         deadline = time.monotonic() + CLOSING_PATIENCE
-        while jobs.running.keys() & {"save", "record", "export"} or (
+        while any(job.writes for job in jobs.running.values()) or (
             jobs.running and time.monotonic() < deadline
         ):
             jobs.poll()
