@@ -16,6 +16,7 @@ uniform vec2 u_window;
 uniform float u_fade;
 uniform int u_highlight;
 uniform float u_dim;
+uniform int u_stride;
 uniform vec3 u_color_low;
 uniform vec3 u_color_span;
 
@@ -23,9 +24,9 @@ uniform vec3 u_color_span;
 uniform mat3 u_cell;
 uniform mat3 u_to_fractions; // zero along an axis that is not folded
 uniform vec3 u_cell_origin;
-uniform int u_piece;
 
-// A segment crosses up to three faces. Narrows `piece` to the part after u_piece crossings, and gives its shift.
+// A segment crosses up to three faces. Each of an instance's four quads narrows `piece` to one of the
+// parts between them, and gets that part's shift.
 vec3 fold(inout vec2 piece, vec3 first, vec3 last) {
     vec3 from = u_to_fractions * (first - u_cell_origin), to = u_to_fractions * (last - u_cell_origin);
     vec3 crossings = mix(vec3(1.0), (max(floor(from), floor(to)) - from) / (to - from), notEqual(floor(from), floor(to)));
@@ -33,8 +34,9 @@ vec3 fold(inout vec2 piece, vec3 first, vec3 last) {
     float least = min(crossings.x, min(crossings.y, crossings.z));
     float most = max(crossings.x, max(crossings.y, crossings.z));
     float middle = max(min(crossings.x, crossings.y), min(max(crossings.x, crossings.y), crossings.z));
-    vec2 part = u_piece == 0 ? vec2(0.0, least) : u_piece == 1 ? vec2(least, middle)
-        : u_piece == 2 ? vec2(middle, most) : vec2(most, 1.0);
+    int quad = gl_VertexID >> 2;
+    vec2 part = quad == 0 ? vec2(0.0, least) : quad == 1 ? vec2(least, middle)
+        : quad == 2 ? vec2(middle, most) : vec2(most, 1.0);
     piece = part.x < part.y ? vec2(max(piece.x, part.x), min(piece.y, part.y)) : vec2(2.0, -1.0);
     return u_cell * floor(mix(from, to, 0.5 * (part.x + part.y)));
 }
@@ -83,6 +85,6 @@ void main() {
         wash = mix(wash, vec2(1.0), chosen ? 0.0 : 0.9 * u_dim);
     }
     v_along = vec4(0.0, 1.0, wash);
-    v_id = pick_id(gl_InstanceID);
+    v_id = pick_id(gl_InstanceID * u_stride);
     cover(first, last, piece, radii);
 }

@@ -12,7 +12,7 @@ vec3 light(vec3 color, vec3 normal, vec3 ray, float open) {
     vec3 toward = -normalize(ray);
     float facing = max(dot(normal, toward), 0.0);
     float key = max((dot(normal, KEY) + 0.15) / 1.15, 0.0);
-    float direct = mix(open, 1.0, 0.2);
+    float direct = mix(open, 1.0, 0.06);
     vec3 diffuse = vec3(0.72, 0.70, 0.66) * key * direct
         + vec3(0.11, 0.12, 0.14) * max(dot(normal, FILL), 0.0) * open
         + vec3(0.98, 1.0, 1.04) * (0.19 + 0.06 * normal.y + 0.22 * facing) * open;
@@ -31,5 +31,5 @@ vec3 light(vec3 color, vec3 normal, vec3 ray, float open) {
 // Towards the background: by depth, and by the shape's own `wash`.
 vec3 recede(vec3 color, float z, float wash) {
     float far = clamp((z - u_fog.x) * u_fog.y, 0.0, 1.0);
-    return mix(u_background, color, (1.0 - u_fog.z * far * (0.5 + 0.5 * far)) * (1.0 - wash));
+    return mix(u_background, color, (1.0 - u_fog.z * far * (0.3 + 0.7 * far)) * (1.0 - wash));
 }

@@ -9,7 +9,7 @@ uniform float u_step;    // pixels of the depth buffer per pixel of this target
 uniform vec2 u_reach;    // of the nearest and the furthest sample, in pixels of the depth buffer
 uniform int u_samples;
 
-out vec2 o_open; // the share of open sky, and the depth it holds for
+out vec2 o_open; // how much is blocked, and the depth it holds for
 
 const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
 
@@ -37,8 +37,11 @@ void main() {
         float other = texelFetch(u_depths, ivec2(held), 0).r;
         vec3 offset = to_eye(held + 0.5, decode_depth(other)) - here;
         float squared = dot(offset, offset) + 1e-20;
-        float limit = 4.0 * reach * pixel_length(z);
-        float rise = max(dot(offset, normal) * inversesqrt(squared) - 0.08, 0.0);
+        float limit = 5.0 * reach * pixel_length(z);
+        // Above the surface, and above all nearer the viewer: that is what tells a pocket from a bump.
+        vec3 unit = offset * inversesqrt(squared);
+        float above = dot(unit, normal) - 0.08;
+        float rise = 0.45 * max(above, 0.0) + max(-unit.z, 0.0) * clamp(5.0 * above, 0.0, 1.0);
         // What stands towards the key light counts more, which reads as a soft shadow.
         float weight = 1.0 + 0.6 * dot(heading, TOWARD_KEY);
         blocked += other < 1.0 ? weight * rise / (1.0 + squared / (limit * limit)) : 0.0;
@@ -46,5 +49,5 @@ void main() {
         heading = GOLDEN_ANGLE * heading;
         reach *= growth;
     }
-    o_open = vec2(exp(-5.0 * blocked / total), z);
+    o_open = vec2(blocked / total, z);
 }

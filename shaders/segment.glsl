@@ -35,7 +35,7 @@ void cover(vec3 first, vec3 last, vec2 piece, vec2 radii) {
     float reach = max(covering_radius(a, radii.x), covering_radius(b, radii.y));
     float span = distance(from, to);
     vec2 along = span > 1e-3 ? (to - from) / span : vec2(1.0, 0.0);
-    vec2 corner = (gl_VertexID < 2 ? from - along * reach : to + along * reach)
+    vec2 corner = ((gl_VertexID & 2) == 0 ? from - along * reach : to + along * reach)
         + vec2(-along.y, along.x) * ((gl_VertexID & 1) == 0 ? reach : -reach);
-    gl_Position = shown ? place(corner) : NOWHERE;
+    gl_Position = place(shown ? corner : vec2(0.0)); // a quad of no area is dropped sooner than one to clip
 }

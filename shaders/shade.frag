@@ -18,7 +18,7 @@ uniform float u_occlusion;
 // Interpolates among those of the four nearest values that belong to the same surface.
 float open_sky(float z) {
     vec2 at = u_to_open.xy + gl_FragCoord.xy * u_to_open.z - 0.5;
-    vec2 share = fract(at), sum = vec2(1e-12);
+    vec2 share = fract(at), sum = vec2(0.0, 1e-12);
     ivec2 last = textureSize(u_open, 0) - 1;
     float tolerance = 3.0 * pixel_length(z) / u_to_open.z;
     for (int i = 0; i < 4; ++i) {
@@ -28,7 +28,9 @@ float open_sky(float z) {
         float gap = (other.y - z) / tolerance;
         sum += step(0.0, other.x) * vec2(other.x, 1.0) * near.x * near.y / (1.0 + gap * gap);
     }
-    return mix(1.0, sum.x / sum.y, u_occlusion);
+    // A little cover costs next to nothing, so what stands out stays bright.
+    float cover = 3.7 * u_occlusion * sum.x / sum.y;
+    return (1.0 + 0.2 * u_occlusion) * mix(0.05, 1.0, exp(-cover * (0.3 + cover)));
 }
 #else
 float open_sky(float z) { return 1.0; }

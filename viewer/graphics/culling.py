@@ -1,5 +1,6 @@
 """Spares a software renderer the spheres that cannot be seen. A graphics card is quicker drawing them all."""
 
+import itertools
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from types import ModuleType
@@ -10,7 +11,9 @@ from ...compute.kernels.threads import thread_count
 from ..scene.primitives import Mapped, Spheres
 from .view import View
 
-WORTH_CULLING = 8_000  # spheres, over all periodic copies
+WORTH_CULLING = 1_000  # spheres, over all periodic copies
+ASKED_BEFORE_LOADING = 3
+_asked = itertools.count()
 
 
 @cache
@@ -35,7 +38,10 @@ def kernel() -> Future[ModuleType]:
 
 def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[np.ndarray] | None:
     """Per periodic copy, the indices of the opaque spheres worth drawing. None means draw them all."""
-    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host(spheres) or not kernel().done():
+    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host(spheres):
+        return None
+    # A single picture is not worth loading the compiler for.
+    if (kernel.cache_info().currsize == 0 and next(_asked) < ASKED_BEFORE_LOADING) or not kernel().done():
         return None
     module, perspective = kernel().result(), not view.camera.orthographic
     cameras = [

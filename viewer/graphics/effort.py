@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .view import View
 
 SLOW_PICTURE = 0.1  # seconds: a moving picture slower than this is drawn at half the resolution
+MOST_LIVE_SAMPLES = {False: 20_000_000, True: 6_000_000}  # on a card, and in software
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,9 @@ def effort_for(view: View, live: bool, software: bool, largest: int) -> Effort:
     if look.quality == "draft":
         return Effort()
     samples = look.antialiasing
-    if live:  # a dense screen has its own small pixels
-        samples = max(min(math.ceil(samples / view.point), largest // max(view.size)), 1)
+    if live:
+        affordable = math.isqrt(MOST_LIVE_SAMPLES[software] // (view.size[0] * view.size[1]))
+        samples = max(min(samples, affordable, largest // max(view.size)), 1)
     sparing = live and software
     step = samples * (2 if sparing or (live and view.point >= 2) else 1)
     return Effort(

@@ -25,7 +25,7 @@ from .passes.volumes import draw_volume
 from .targets import Size
 from .view import View, view_of
 
-MOST_SAMPLES = 4096  # along a side of any target: bounds the memory of a picture of any size
+TILE_SAMPLES = 4096  # along a side: bounds the memory of a picture of any size
 OCCLUSION_SIDE = 3072  # a tiled picture's occlusion is found once, at no more than this size
 PICK_REACH = 3  # points
 
@@ -43,7 +43,7 @@ class Renderer:
         self.ctx = ctx
         self.device = Device(ctx)
         self.software = self.device.software
-        self._largest = min(int(ctx.info["GL_MAX_TEXTURE_SIZE"]), MOST_SAMPLES)
+        self._largest = int(ctx.info["GL_MAX_TEXTURE_SIZE"])
         self._pace = Pace()
         self._last: tuple[View, View, list[Item]] | None = None  # the picture's view, and its samples'
 
@@ -93,7 +93,7 @@ class Renderer:
         with self._drawing():
             view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
             effort = effort_for(view, False, self.software, self._largest)
-            side = min(side or self._largest, int(self._largest / effort.samples))
+            side = min(side or TILE_SAMPLES, int(min(TILE_SAMPLES, self._largest) / effort.samples))
             if whole := max(size) <= side:
                 self._draw(picture, view, effort)
             occlusion = None if whole else self._whole_occlusion(picture, view, effort)

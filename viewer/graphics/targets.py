@@ -65,6 +65,9 @@ class Targets:
 
     def _keep(self, sizes: set[Size]) -> None:
         for key in [key for key in self._framebuffers if key[0] not in sizes]:
-            self._framebuffers.pop(key).release()
+            framebuffer = self._framebuffers.pop(key)
+            if self._ctx.fbo is framebuffer:  # ModernGL would go on binding it again after each call
+                self._ctx.detect_framebuffer(0).use()
+            framebuffer.release()
         for key in [key for key in self._textures if key[0] not in sizes]:
             self._textures.pop(key).release()

@@ -9,7 +9,7 @@ import numpy as np
 Vector = tuple[float, float, float]
 
 THREE_QUARTER: Vector = (-0.42, 0.85, -0.32)  # from the front right and a little above, with z up
-FLAT = 0.02  # data thinner than this share of its width is seen face-on
+FLAT = 0.06  # data thinner than this share of its width is seen face-on
 
 
 @dataclass

@@ -38,18 +38,11 @@ class Deferred:
 Array: TypeAlias = Any
 
 
-@dataclass(frozen=True)
-class Channel:
-    """Stands for one column of a Curves' own vertices, as its radius or its mapped values. 3 is the time."""
-
-    column: int
-
-
 @dataclass(frozen=True, eq=False)
 class Mapped:
     """Colours from one float32 value per element. NaN is grey. On Curves, None means the time."""
 
-    values: Array | Channel | None
+    values: Array | None
     colormap: Colormap = "viridis"
     range: tuple[float, float] = (0.0, 1.0)
 
@@ -107,11 +100,11 @@ class Curves(Shape):
     vertex: its curve is `curve_of(vertex)`.
     """
 
-    vertices: Array  # (V,4 or more) float32: x, y, z, a time that never falls along a curve, any channels
+    vertices: Array  # (V,4) float32: x, y, z and a time that never falls along a curve
     offsets: np.ndarray  # (C+1,) integers
     color: Color = GREY
     style: Literal["tubes", "lines"] = "tubes"
-    radius: float | Array | Channel = 0.08  # of tubes
+    radius: float | Array = 0.08  # of tubes
     scale: float = 1.0  # multiplies the radius
     width: float = 1.5  # of lines
     window: tuple[float, float] | None = None  # only these times are drawn, cut exactly
@@ -290,8 +283,7 @@ def _sample(shape: Shape, most: int) -> tuple[np.ndarray, float]:
             radius = largest(shape.radius) if isinstance(shape, Cylinders) else 0.0
             return np.concatenate([thinned(shape.starts), thinned(shape.ends)]), radius
         case Curves():
-            radius = 1.0 if isinstance(shape.radius, Channel) else largest(shape.radius)
-            return thinned(shape.vertices), radius * shape.scale
+            return thinned(shape.vertices), largest(shape.radius) * shape.scale
         case Mesh():
             return thinned(shape.vertices), 0.0
         case Volume():

@@ -1,8 +1,8 @@
 """Which of very many spheres can be seen at all. A software renderer then draws only those.
 
-A depth buffer is filled with bounds that no visible surface lies behind, and a sphere is dropped if it is behind
-the bound at every pixel it could touch. So the picture does not change. Threads share the buffer without locks:
-a lost write leaves a looser bound, which is still a true one.
+A depth buffer is filled with bounds that no visible surface lies behind, and a sphere is dropped if it is
+behind the bound at every pixel it could touch. So the picture does not change. Threads share the buffer
+without locks: a lost write leaves a looser bound, which is still a true one.
 """
 
 from __future__ import annotations
@@ -33,14 +33,14 @@ f32, u64 = np.float32, np.uint64  # an unsigned index is not checked for countin
 def visible_spheres(
     positions: np.ndarray,
     radii: np.ndarray,
-    cameras: np.ndarray,
+    cameras: Iterable[np.ndarray],
     size: tuple[int, int],
     parts: int = 1,
     mapper: Mapper = map,
 ) -> list[np.ndarray]:
     """For each periodic copy, the sorted indices of the spheres that may show in a picture of this size.
 
-    `positions` is (N,3) and `radii` (N,) or (1,), both float32. `cameras` has a row from `camera_row` per copy.
+    `positions` is (N,3) and `radii` (N,) or (1,), both float32. `cameras` has a `camera_row` per copy.
     """
     positions, radii = positions.reshape(-1).view(), radii.view()
     positions.flags.writeable = radii.flags.writeable = False  # one signature, whichever they were
@@ -136,7 +136,7 @@ def _first_guess(
     out = np.empty(6 * CHUNK, np.float32)
     chunks, (height, width) = (last - first + CHUNK - 1) // CHUNK, depths.shape
     for turn in range(chunks):
-        # In a scattered order: files often run from the back to the front, where every sphere would be nearest.
+        # In a scattered order: in a file that runs from back to front, every sphere is the nearest yet.
         for i in range(_project(positions, radii, c, first + turn * 1_000_003 % chunks * CHUNK, last, out)):
             x, y = out[X + i], out[Y + i]
             inside = (out[INNER + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)

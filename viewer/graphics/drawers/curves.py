@@ -1,14 +1,17 @@
 from dataclasses import replace
 from typing import Any
 
+import moderngl
 import numpy as np
 
-from ...scene.primitives import ByPosition, Channel, Curves, Mapped
+from ...scene.primitives import ByPosition, Curves, Mapped
 from ..programs import Stream
 from .call import Call, is_single
 
 ALWAYS = (-1e30, 1e30)
-PIECES = 4  # that the faces of a cell can cut a segment into
+MOST_MOVING, FEWEST_SEGMENTS = 20_000, 16
+LONGEST_STRIDE = 2048  # bytes between attributes that every driver takes
+_FOUR_QUADS = 4 * np.arange(4)[:, None] + (0, 1, 2, 2, 1, 3)
 _PAIRS = {"a_start": "a_end", "a_curve": "a_end_curve", "a_color": "a_end_color", "a_radius": "a_end_radius"}
 
 
@@ -25,10 +28,8 @@ def draw_curves(call: Call, curves: Curves) -> None:
     owners = store.get("owners", (offsets,), lambda: _owners(offsets))
 
     def per_vertex(values: Any) -> Any:
-        if isinstance(values, Channel):
-            if not 0 <= values.column < columns:
-                raise ValueError(f"These curves have no column {values.column}")
-            return replace(vertices, layout="1f4", offset=4 * values.column)
+        if values is None:
+            return replace(vertices, layout="1f4", offset=12)  # the time
         if isinstance(values, np.ndarray) and len(values) == len(offsets) - 1 != count:
             return store.get("spread", (values, offsets), lambda: np.repeat(values, np.diff(offsets), axis=0))
         return values
@@ -39,9 +40,7 @@ def draw_curves(call: Call, curves: Curves) -> None:
         call.inputs |= {"u_color_low": low, "u_color_span": np.maximum(np.asarray(color.high) - low, 1e-9)}
         call.defines.add("BY_POSITION")
     elif isinstance(color, Mapped):
-        call.set_color(
-            replace(color, values=per_vertex(Channel(3) if color.values is None else color.values)), count
-        )
+        call.set_color(replace(color, values=per_vertex(color.values)), count)
     else:
         call.set_color(color if is_single(color) else per_vertex(color), count)
     if curves.style == "lines":
@@ -66,19 +65,29 @@ def draw_curves(call: Call, curves: Curves) -> None:
             "u_cell_origin": np.asarray(curves.fold_origin, dtype=float),
         }
         call.defines.add("FOLDED")
-    _draw_segments(call, curves, 0, count - 1, 1)
+    # While the camera moves on a software renderer, segments leap over vertices, but never over a whole curve.
+    stride = 1
+    if call.view.moving and call.device.software:
+        typical, widest = count // (len(offsets) - 1), LONGEST_STRIDE // vertices.stride
+        stride = max(min(count * len(call.shifts) // MOST_MOVING, typical // FEWEST_SEGMENTS, widest), 1)
+    _draw_segments(call, 0, (count - 1) // stride, stride)
     if owners[-1] < 0:  # a last curve of one vertex, which has no next vertex to read
-        _draw_segments(call, curves, count - 1, 1, 0)
+        _draw_segments(call, count - 1, 1, 0)
 
 
-def _draw_segments(call: Call, curves: Curves, first: int, count: int, reach: int) -> None:
-    inputs = dict(call.inputs)
+def _draw_segments(call: Call, first: int, count: int, stride: int) -> None:
+    inputs = call.inputs | {"u_stride": stride}
     for name, end_name in _PAIRS.items():
         if isinstance(stream := inputs.get(name), Stream):
-            inputs[name], inputs[end_name] = stream.skip(first), stream.skip(first + reach)
+            for key, skipped in (name, first), (end_name, first + stride):
+                inputs[key] = replace(stream.skip(skipped), stride=stream.stride * max(stride, 1))
     inputs["u_first_id"] += first if inputs["u_first_id"] else 0
-    for piece in range(1 if curves.fold is None else PIECES):
-        replace(call, inputs=inputs | {"u_piece": piece}).draw_quads("curves.vert", "segment.frag", count)
+    call = replace(call, inputs=inputs)
+    if "FOLDED" not in call.defines:
+        call.draw_quads("curves.vert", "segment.frag", count)
+    elif count:
+        indices = call.device.store.buffer(_FOUR_QUADS, np.uint32)
+        call.draw("curves.vert", "segment.frag", moderngl.TRIANGLES, 24, instances=count, indices=indices)
 
 
 def _owners(offsets: np.ndarray) -> np.ndarray:

@@ -1,3 +1,5 @@
+import numpy as np
+
 from ...scene.primitives import Color, Cylinders, Lines
 from .call import Call
 
@@ -11,9 +13,8 @@ def draw_cylinders(call: Call, cylinders: Cylinders) -> None:
 
 def draw_lines(call: Call, lines: Lines) -> None:
     look = call.view.look
-    quiet_ink = tuple(
-        0.62 * ink + 0.38 * back for ink, back in zip(look.ink, look.background_color, strict=True)
-    )
+    strength = 0.72 * lines.opacity
+    quiet_ink = tuple(strength * np.array(look.ink) + (1 - strength) * np.array(look.background_color))
     color = quiet_ink if lines.color is None else lines.color
     call.set_radius(1.0, 0)
     call.inputs |= {"u_half_width": lines.width * call.view.point / 2, "u_dash": lines.dash}

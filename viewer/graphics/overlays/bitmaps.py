@@ -52,6 +52,13 @@ def text_bitmap(text: str, size: float, ink: RGB, rim: RGB) -> Image.Image:
     return sheet.image
 
 
+def plate_bitmap(size: tuple[int, int], rounding: float, color: RGB) -> Image.Image:
+    """A backing in the background's colour, which shows only where the scene runs behind a bar."""
+    image = Image.new("RGBA", size, (*_bytes(color), 0))
+    ImageDraw.Draw(image).rounded_rectangle((0, 0, size[0] - 1, size[1] - 1), rounding, (*_bytes(color), 205))
+    return image
+
+
 def color_bar_bitmap(bar: ColorBar, size: float, ink: RGB, rim: RGB) -> Image.Image:
     low, high = map(float, bar.range)
     marks = ticks(low, high)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 
 import moderngl
 import numpy as np
@@ -74,9 +75,16 @@ def _draw_keys(board: _Board, picture: Picture, size: float) -> None:
     right, top, widest = width - margin, margin, 0
     for name, key in keys.items():
         make = bitmaps.color_bar_bitmap if isinstance(key, ColorBar) else bitmaps.legend_bitmap
-        bitmap = board.bitmap((name, size), lambda: make(key, *style))  # type: ignore  # noqa: B023
+        bitmap = board.bitmap((name, size), partial(make, key, *style))  # type: ignore
         if top > margin and top + bitmap.height > height - 4 * size * look.scale_bar:
             right, top, widest = right - widest - margin, margin, 0
+        if not board.view.transparent:
+            pad = round(0.35 * size)
+            outer = bitmap.width + 2 * pad, bitmap.height + 2 * pad
+            plate = board.bitmap(
+                outer, partial(bitmaps.plate_bitmap, outer, 0.5 * size, look.background_color)
+            )
+            board.stick(plate, right - bitmap.width - pad, top - pad)
         board.stick(bitmap, right - bitmap.width, top)
         top, widest = top + bitmap.height + margin, max(widest, bitmap.width)
 
@@ -85,6 +93,7 @@ def _draw_labels(board: _Board, labels: Labels) -> None:
     view, look = board.view, board.view.look
     size, ink = labels.size * view.point, tuple(labels.color[:3]) if labels.color else look.ink
     positions = np.asarray(labels.positions, dtype=float).reshape(-1, 3)
+    positions = np.where(np.isfinite(positions), positions, np.nan)
     places = view.camera.project(positions, view.whole)
     places[:, :2] += np.array(labels.offset) * (view.point, -view.point)
     shown = ((places[:, :2] >= 0) & (places[:, :2] <= view.whole)).all(axis=1)
@@ -103,7 +112,7 @@ def _draw_labels(board: _Board, labels: Labels) -> None:
         if ((abs(others[:, 0] - x) < others[:, 2] + half) & (abs(others[:, 1] - y) < 1.1 * size)).any():
             continue
         rim = look.background_color
-        bitmap = board.bitmap((text, size, ink), lambda: bitmaps.text_bitmap(text, size, ink, rim))  # type: ignore  # noqa: B023
+        bitmap = board.bitmap((text, size, ink), partial(bitmaps.text_bitmap, text, size, ink, rim))  # type: ignore
         stored = 0.0 if labels.lift is None else (depth - labels.lift - near) / length
         board.stick(bitmap, x - bitmap.width / 2, y - bitmap.height / 2, stored)
         taken[count] = x, y, half

@@ -38,6 +38,7 @@ def items_of(store: Store, picture: Picture) -> list[Item]:
             if count := len(getattr(shape, name)):
                 colors = shape.color, getattr(shape, "end_color", None)
                 translucent = shape.opacity < 1 or any(_has_alpha(store, color) for color in colors)
+                translucent &= shape.color is not None  # lines in ink just take a paler ink
                 copies = shifts if shape.repeat else shifts[:1]
                 items.append(Item(layer, shape, copies, count, next_id * shape.pickable, translucent))
                 next_id += count * shape.pickable

@@ -93,7 +93,7 @@ def _pieces(trace: np.ndarray, chains: np.ndarray, longest: float) -> np.ndarray
 
 
 def _shown(is_chosen: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Chosen residues that have a chosen neighbour; and each one's neighbours among them (itself at an end)."""
+    """Chosen residues with a chosen neighbour; and each one's two neighbours (itself at an end)."""
     joined = is_chosen[:-1] & is_chosen[1:] & (pieces[:-1] == pieces[1:])
     back, forth = np.append(False, joined), np.append(joined, False)
     shown = np.flatnonzero(back | forth)

@@ -1,7 +1,7 @@
 """Helices and strands of one frame.
 
-They come from the backbone's hydrogen bonds (Kabsch and Sander, Dictionary of Protein Secondary Structure), or
-where a model has only Cα atoms, from the distances between those (after Labesse et al., P-SEA).
+They come from the backbone's hydrogen bonds (Kabsch and Sander, Dictionary of Protein Secondary Structure),
+or where a model has only Cα atoms, from the distances between those (after Labesse et al., P-SEA).
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ FURTHEST_BOND = 5.2  # Å from O to N
 
 
 def from_hydrogen_bonds(peptide: np.ndarray, pieces: np.ndarray, donors: np.ndarray) -> np.ndarray:
-    """`peptide` is (R,3,3): N, C and O. Residues with the same number in `pieces` are in one unbroken chain."""
+    """`peptide` is (R,3,3): N, C and O. Each unbroken chain has its own number in `pieces`."""
     count = len(peptide)
     acceptor, donor = _hydrogen_bonds(peptide, pieces, donors)
     stride = count + 4
