@@ -11,6 +11,10 @@ from ..model.cell import vectors_from_parameters
 _MAX_NAMED_FRAMES = 5
 
 
+class AtomsChangeError(InputError):
+    """The frames can be shown one by one, but an atom cannot be followed through them."""
+
+
 class FileSource(Source):
     def __init__(self, path: Path) -> None:
         super().__init__()
@@ -39,9 +43,9 @@ class FileSource(Source):
         return block
 
     def cannot_follow(self, place: str, frame: int, count: int) -> InputError:
-        return InputError(
-            f"{place}: this frame has {count:,} atoms and the first has {len(self.atoms):,}. The number of atoms "
-            f"changes and there are no ids to follow them by. Use --frames :{frame}, or split the file."
+        return AtomsChangeError(
+            f"{place}: this frame has {count:,} atoms and the first has {len(self.atoms):,}. The number of "
+            f"atoms changes and there are no ids to follow them by. Use --frames :{frame}, or split the file."
         )
 
     def warn_of_changing_types(self) -> None:

@@ -8,25 +8,26 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import platformdirs
+
+from ..files import user_folder
 
 MIN_FILE_BYTES = 16 << 20  # a smaller file is indexed as quickly as its index would load
 MAX_INDEXES = 200
 _VERSION = 1
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("KINETRACE_CACHE") or platformdirs.user_cache_dir("kinetrace"))
+def _cache_folder(name: str) -> Path | None:
+    try:
+        folder = user_folder("cache") / name
+        folder.mkdir(exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
 
 
 def scratch_folder() -> Path | None:
     """Where unpacked copies go: the system's temporary folder (None) is often small or held in memory."""
-    folder = cache_folder() / "unpacked"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+    return _cache_folder("unpacked")
 
 
 class IndexCache:
@@ -34,11 +35,12 @@ class IndexCache:
 
     def __init__(self, path: Path, kind: str) -> None:
         name = hashlib.sha256(os.fsencode(path.resolve()) + b"\0" + kind.encode()).hexdigest()[:32]
-        self._entry = cache_folder() / "indexes" / f"{name}.npz"
         self._stamp = _stamp(path)
+        folder = _cache_folder("indexes") if self._stamp else None
+        self._entry = folder and folder / f"{name}.npz"
 
     def load(self) -> dict[str, np.ndarray] | None:
-        if self._stamp is None:
+        if self._entry is None:
             return None
         try:
             with self._entry.open("rb") as file, np.load(file, allow_pickle=False) as saved:
@@ -53,11 +55,10 @@ class IndexCache:
 
     def save(self, **arrays: np.ndarray) -> None:
         """Best effort: without a writable cache folder the file is simply indexed again next time."""
-        if self._stamp is None:
+        if self._entry is None:
             return
         folder = self._entry.parent
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=folder, suffix=".part", delete=False) as file:
                 np.savez(file, allow_pickle=False, stamp=np.array(self._stamp), **arrays)
             os.replace(file.name, self._entry)

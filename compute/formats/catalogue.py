@@ -48,7 +48,7 @@ FORMATS = {
         _library("crd", "CHARMM CRD", "cor"),
         _binary("namdbin", "NAMD coordinates", "coor", library="NAMDBIN"),
         Format("history", "a DL_POLY HISTORY", ("history",)),
-        _library("config", "a DL_POLY CONFIG", "revcon"),
+        Format("config", "a DL_POLY CONFIG", ("config", "revcon")),
         _library("pdb", "PDB", "ent"),
         _library("xpdb", "extended PDB"),
         _library("pdbqt", "PDBQT"),

@@ -1,4 +1,4 @@
-"""Which format a file is in. Content that leaves no doubt comes first, then the name, then content that may."""
+"""Which format a file is in: by content that leaves no doubt, then by name, then by likely content."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from .access import open_bytes, open_text, plain_name
 from .catalogue import BY_ENDING, FORMATS, Format, ase_format
-from .text.lines import EndlessLineError, Lines
+from .text.lines import refuse_endless_lines
 from .text.words import quoted
 from .text.xdatcar import is_header, is_version_4
 
@@ -37,7 +37,7 @@ _SURE = {
 _LIKELY = {
     "pdb": rb"(?m)^(?:ATOM  |HETATM).{24}[ \d-]{3}\d\.\d{3}",
     "xyz": rb"\A\s*\d+%b.*\n[ \t]*\S+(?:[ \t]+[-+]?[\d.]\S*|[ \t]+nan){2,3}\s" % _END,
-    "gro": rb"\A.*\n[ \t]*\d+%b[ \d]{5}.{10}[ \d*]{5}(?:[ \d-]+\.\d+){3}" % _END,
+    "gro": rb"\A.*\n[ \t]*\d+%b[ \d]{5}.{10}[ \d*]{5}(?:[ \t]*-?\d+\.\d+(?:[eEdD][-+]\d+)?){3}" % _END,
     "crd": rb"\A(?:\*.*\n)+\s*\d+(?:\s+EXT)?%b" % _END,
     "inpcrd": rb"\A.*\n[ \t]*\d+(?:%b)*%b(?:[ \d-]{4}\.\d{7}){3}" % (_REAL, _END),
     "mdcrd": rb"\A.*\n(?:[ \d-]{4}\.\d{3}){6,10}%b" % _END,
@@ -63,12 +63,7 @@ def detect(path: Path) -> Format:
     ending = Path(plain_name(path)).suffix[1:].lower()
     named = BY_ENDING.get(ending) or _named_by_stem(plain_name(path))
     if is_text:
-        try:
-            lines = [line.strip() for line in Lines(file).peek(8)]
-        except EndlessLineError as error:
-            raise InputError(
-                f"{file.place(error.offset)}: {error.reason}. Check that this is the right file."
-            ) from None
+        lines = refuse_endless_lines(file)
         head = b"\n".join(line[:2000] for line in head.split(b"\n")) + b"\n"  # keeps the searches below short
         if name := _first_match(_SURE, head):
             return FORMATS[name]
@@ -92,7 +87,7 @@ def detect(path: Path) -> Format:
         return ase_format(name)
     if named and is_text:
         return named
-    found = f"it begins {quoted(head.lstrip().partition(b'%c' % 10)[0])}" if is_text else "it is binary"
+    found = f"it begins {quoted(b''.join(head.lstrip().splitlines()[:1]))}" if is_text else "it is binary"
     if is_text and not head.strip():
         raise InputError(
             f"{path}: the file is empty but for blank lines. Check that the run or the copy finished."

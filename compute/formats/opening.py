@@ -21,6 +21,7 @@ _TEXT_READERS = {
     "xdatcar": (".text.xdatcar", "VaspSource"),
     "gro": (".text.gro", "GroSource"),
     "history": (".text.dlpoly", "HistorySource"),
+    "config": (".text.dlpoly", "ConfigSource"),
     "xyz": (".text.xyz", "XyzSource"),
 }
 _BINARY_READERS = {
@@ -118,7 +119,7 @@ def _take_topology(files: list[File]) -> File | None:
         return None
     if (
         first.library
-        or first.name == "gro"
+        or first.name in ("gro", "config")
         or not second.has_atoms
         or _open([path], first, None).frame_count == 1
     ):

@@ -150,7 +150,7 @@ class GzipFile(_Unpacked):
 
 
 class SpooledFile(_Unpacked):
-    """For streams with no seek points: what has been unpacked waits in a nameless file in the cache folder."""
+    """For streams with no seek points: what is unpacked waits in a nameless file in the cache folder."""
 
     def __init__(self, inner: ByteFile, pieces: Iterator[bytes]) -> None:
         super().__init__(inner)
@@ -168,7 +168,7 @@ class SpooledFile(_Unpacked):
             except OSError as error:
                 raise InputError(
                     f"{self.path}: no room to unpack it in {scratch_folder()} ({error.strerror}). "
-                    "Set KINETRACE_CACHE to a larger disk, or compress it with gzip, which needs no room."
+                    "Set KINETRACE_HOME to a larger disk, or compress it with gzip, which needs no room."
                 ) from error
 
     def read_into(self, offset: int, target: memoryview) -> int:

@@ -2,6 +2,7 @@
 
 import struct
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .source import BinarySource, Records, Target, even_extents
 
 _AKMA_PS = 0.04888821
 _MAX_TITLE_BYTES = 1 << 20
+_ORDERS: dict[str, Literal["little", "big"]] = {"<": "little", ">": "big"}
 
 
 class DcdSource(BinarySource):
@@ -56,6 +58,13 @@ class DcdSource(BinarySource):
     def _record(self, file: ByteFile, expected: int | None) -> bytes:
         marker = file.read(self._first, self._pad)
         length = struct.unpack(self._marker, marker)[0] if len(marker) == self._pad else -1
+        if expected is None and length > 0:  # some writers misstate the title's length, but not its lines
+            stated = 4 + 80 * int.from_bytes(file.read(self._first + self._pad, 4), _ORDERS[self._order])
+            if (
+                stated <= _MAX_TITLE_BYTES
+                and file.read(self._first + self._pad + stated, self._pad) == marker
+            ):
+                length = stated
         if length == expected or (expected is None and 0 <= length <= _MAX_TITLE_BYTES):
             data = file.read(self._first + self._pad, length + self._pad)
             if data[length:] == marker:
@@ -75,7 +84,7 @@ class DcdSource(BinarySource):
         self.warnings += self.file.warnings
         if rest:
             self.warn(cut_off(self.path, count))
-        elif self._declared > count + 1:
+        elif self._declared > count + 1 and self._version <= 25:  # CHARMM declares what it plans to write
             self.warn(
                 f"{self.path}: the header declares {self._declared:,} frames and the file holds {count:,}."
             )

@@ -43,7 +43,7 @@ class _WalkedSource(BinarySource):
 
     @abstractmethod
     def measure(self, window: bytes, at: int) -> int:
-        """The size of the frame whose header is there: 0 if it is no header, negative if it has no positions."""
+        """The size of the frame that begins there: 0 if none does, negative if it has no positions."""
 
     @property
     def frame_count(self) -> int:
@@ -90,9 +90,7 @@ class _WalkedSource(BinarySource):
         count = len(self._extents) // 2
         self.warnings += self.file.warnings
         if fault == "damaged":
-            self.warn(
-                f"{self.path}: damaged after frame {count - 1}, at byte {self._offset:,}. The rest is left out."
-            )
+            self.warn(f"{self.path}: damaged at byte {self._offset:,}. Frames from {count} on are left out.")
         elif fault:
             self.warn(cut_off(self.path, count))
         if self._passed:
@@ -159,12 +157,18 @@ class TrrSource(_WalkedSource):
         _, box, _, _, *vectors, self._count = self._HEADER.unpack_from(head)
         self._width = 8 if box == 72 or max(vectors) == 24 * self._count else 4
         self._real = f">f{self._width}"
+        self._last_header, self._last_measure = b"", 0
         super().__init__(file, (1993,), 64)
         first = self.extents(range(1))[0][0]
         sizes = self._HEADER.unpack_from(file.read(first, _HEADER_BYTES))[5:7]
         self.properties = tuple(name for (name, _), size in zip(self._PROPERTIES, sizes, strict=True) if size)
 
     def measure(self, window: bytes, at: int) -> int:
+        if window[at : at + 68] != self._last_header:  # all but the step and the time
+            self._last_header, self._last_measure = window[at : at + 68], self._measure(window, at)
+        return self._last_measure
+
+    def _measure(self, window: bytes, at: int) -> int:
         magic, box, virial, pressure, x, v, f, count = self._HEADER.unpack_from(window, at)
         matrices_fit = {box, virial, pressure} <= {0, 9 * self._width}
         if (

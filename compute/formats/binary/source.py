@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...errors import InputError
 from ...model import Atoms, Block
@@ -29,7 +28,8 @@ class Records:
     def field(self, offset: int | np.ndarray, dtype: str, *shape: int) -> np.ndarray:
         """(F, *shape): the array that lies `offset` bytes into each frame."""
         starts = self.places + offset
-        windows = sliding_window_view(self.buffer, np.dtype(dtype).itemsize * math.prod(shape))
+        size = np.dtype(dtype).itemsize * math.prod(shape)
+        windows = np.ndarray((len(self.buffer) - size + 1, size), np.uint8, self.buffer, strides=(1, 1))
         stride = int(starts[1] - starts[0]) if len(starts) > 1 else 1
         evenly = stride > 0 and (np.diff(starts) == stride).all()
         rows = windows[starts[0] : starts[-1] + 1 : stride] if evenly else windows[starts]
@@ -73,7 +73,7 @@ class BinarySource(FileSource):
         """Check that the first frame is all there, before anything is allocated for it."""
         if not self.file.read(end - 1, 1):
             raise InputError(
-                f"{self.path}: the header declares {len(self._atoms):,} atoms, and not one whole frame follows. "
+                f"{self.path}: the header declares {len(self._atoms):,} atoms, and no whole frame follows. "
                 "The file was cut off; copy it again, or check the run."
             )
 

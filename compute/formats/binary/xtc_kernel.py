@@ -20,47 +20,59 @@ _LADDER = np.array([
 # fmt: on
 _LOWEST_RUNG = 9
 _MAX_RADIX = 0xFFFFFF
+_inlined = njit(
+    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
 
 
-@njit(nogil=True, cache=True, forceinline=True)
+@_inlined
+def _window(data: np.ndarray, bit: int) -> int:
+    """At least 56 bits from that bit on, highest first. Past the end it gives rubbish, but reads inside."""
+    first = uint64(min(bit >> 3, len(data) - 8))
+    word = 0
+    for byte in range(8):  # compiles to one load
+        word = word << 8 | (data[first + uint64(byte)] + 0)
+    return word << (bit & 7)
+
+
+@_inlined
 def _bits(data: np.ndarray, bit: int, count: int) -> int:
-    """Up to eight bits from that bit on. Past the end of the data it gives rubbish, but reads inside."""
-    byte = uint64(min(bit >> 3, len(data) - 2))
-    pair = (data[byte] + 0) << 8 | (data[byte + uint64(1)] + 0)
-    return pair >> (16 - (bit & 7) - count) & (1 << count) - 1
+    return _window(data, bit) >> 64 - count & (1 << count) - 1
 
 
-@njit(nogil=True, cache=True, error_model="numpy", forceinline=True)
+@_inlined
+def _lowest_byte_first(data: np.ndarray, bit: int, count: int) -> int:
+    """A number of up to 48 bits, stored as whole bytes and then what is left."""
+    word, swapped = _window(data, bit), 0
+    for byte in range(8):
+        swapped = swapped << 8 | word >> 8 * byte & 0xFF
+    whole = count & ~7
+    return swapped & (1 << whole) - 1 | (swapped >> whole & 0xFF) >> 8 - (count & 7) << whole
+
+
+@_inlined
 def _triple(data: np.ndarray, bit: int, count: int, y_radix: int, z_radix: int) -> tuple[int, int, int]:
-    """The three digits of a number of up to 72 bits, stored lowest byte first."""
-    low = high = 0
-    for shift in range(0, min(count, 48), 8):
-        low |= _bits(data, bit + shift, min(8, count - shift)) << shift
+    """The three digits of a number of up to 72 bits."""
+    low = _lowest_byte_first(data, bit, min(count, 48))
     if count <= 48:
         rest = int(low / z_radix)  # exact at this size, and quicker than integer division
         z = low - rest * z_radix
     else:
-        for shift in range(48, count, 8):
-            high |= _bits(data, bit + shift, min(8, count - shift)) << shift - 48
-        high = high << 16 | low >> 32
+        high = _lowest_byte_first(data, bit + 48, count - 48) << 16 | low >> 32
         low = high % z_radix << 32 | low & 0xFFFFFFFF
         rest, z = (high // z_radix << 32) + low // z_radix, low % z_radix
     x = int(rest / y_radix)
     return x, rest - x * y_radix, z
 
 
-@njit(nogil=True, cache=True)
+@_inlined
 def _wide(data: np.ndarray, bit: int, radix: int) -> tuple[int, int]:
-    """One coordinate stored alone, highest bit first, and the bit after it."""
-    value = 0
-    while radix:
-        value = value << 1 | _bits(data, bit, 1)
-        bit += 1
-        radix >>= 1
-    return value, bit
+    """One coordinate stored alone, and the bit after it."""
+    count = math.frexp(float(radix))[1]
+    return _bits(data, bit, count), bit + count
 
 
-@njit(nogil=True, cache=True)
+@_inlined
 def _bit_length(x: int, y: int, z: int) -> int:
     """Of x·y·z, which may not fit in 64 bits."""
     low = (x * y & 0xFFFFFF) * z
@@ -81,13 +93,14 @@ def unpack_frames(
     """Fill positions[f] with the first atoms of each frame. Returns the first damaged frame, or -1.
 
     headers[f] holds the lowest and highest x, y, z, then the first rung of the ladder.
+    `data` has eight bytes to spare at its end.
     """
     wanted = positions.shape[1]
     for frame in range(len(starts)):
         head, scale, out = headers[frame], scales[frame], positions[frame]
         x_radix, y_radix, z_radix = head[3] - head[0] + 1, head[4] - head[1] + 1, head[5] - head[2] + 1
         rung, bit, end = head[6], 8 * starts[frame], 8 * stops[frame]
-        if min(x_radix, y_radix, z_radix) < 1 or not 0 <= bit <= end <= 8 * len(data) or len(data) < 2:
+        if min(x_radix, y_radix, z_radix) < 1 or not 0 <= bit <= end <= 8 * (len(data) - 8):
             return frame
         is_wide = max(x_radix, y_radix, z_radix) > _MAX_RADIX
         full_bits = 0 if is_wide else _bit_length(x_radix, y_radix, z_radix)
@@ -104,8 +117,8 @@ def unpack_frames(
                 return frame
             x, y, z = x + head[0], y + head[1], z + head[2]
             climb = 0
-            if _bits(data, bit, 1):
-                code = _bits(data, bit + 1, 5)
+            code = _bits(data, bit, 6) - 32
+            if code >= 0:  # a flag, and then a new length of run
                 run, climb = code // 3, code % 3 - 1
                 bit += 5
             bit += 1

@@ -13,31 +13,16 @@ from ..text.plain import numbers
 CellReader = Callable[[Any, int], Cell | None]
 
 
-def _centred(vectors: np.ndarray, periodic: tuple[bool, ...] = (True, True, True)) -> Cell:
-    return Cell(vectors, -vectors.sum(axis=0) / 2, np.array(periodic))
-
-
-def _lines(name: str, count: int) -> list[bytes]:
-    with open(name, "rb") as file:
-        return [file.readline(4096) for _ in range(count)]
-
-
-def _config(reader: Any, frame: int) -> Cell | None:
-    _, keys, *lines = _lines(reader.filename, 5)
-    if (boundary := int(keys.split()[1])) == 0:
-        return None
-    return _centred(np.array([numbers(line)[:3] for line in lines]), (True, True, boundary != 6))
-
-
 def _gsd(reader: Any, frame: int) -> Cell | None:
     configuration = reader._file[frame].configuration
     x, y, z, xy, xz, yz = configuration.box
     vectors = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z or 1.0]], dtype=np.float64)
-    return _centred(vectors, (True, True, configuration.dimensions == 3))
+    return Cell(vectors, -vectors.sum(axis=0) / 2, np.array([True, True, configuration.dimensions == 3]))
 
 
 def _lammps_data(reader: Any, frame: int) -> Cell | None:
-    header = b"".join(_lines(reader.filename, 60))
+    with open(reader.filename, "rb") as file:
+        header = file.read(1 << 14)
     lows = [re.search(rb"(\S+)\s+\S+\s+%blo %bhi" % (axis, axis), header) for axis in (b"x", b"y", b"z")]
     cell = from_dimensions(reader, frame)
     return cell and Cell(cell.vectors, np.array([float(low[1]) if low else 0.0 for low in lows]))
@@ -67,7 +52,6 @@ def from_dimensions(reader: Any, frame: int) -> Cell | None:
 
 
 _BY_READER: dict[str, CellReader] = {
-    "ConfigReader": _config,
     "GSDReader": _gsd,
     "DATAReader": _lammps_data,
     "FHIAIMSReader": _fhi_aims,

@@ -1,5 +1,6 @@
 """Hands a file to another library in the one form that it surely reads, and words its failures."""
 
+import re
 import shutil
 import tempfile
 import threading
@@ -10,49 +11,51 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import InputError
-from ..access import open_bytes, open_text, plain_name
+from ..access import ByteFile, open_bytes, open_text, plain_name
 from ..cache import scratch_folder
-from ..text.lines import EndlessLineError, Lines
+from ..text.lines import refuse_endless_lines
 from ..text.words import as_text, printable
 
+_CUT_LINE = re.compile(rb"(?:ATOM  |HETATM).{0,47}|(?:[ \d-]{4}\.\d{3})+[ \d.-]{1,7}")  # of PDB, and of AMBER
 _quiet = threading.RLock()  # the warning filters belong to the whole process
 
 
 class CleanCopy:
-    """`name` is the file itself if it is plain, and else a copy in the cache folder that lasts as this does."""
+    """`name` is the file itself if it is plain, or else a copy that lasts as long as this object."""
 
     def __init__(self, path: Path, is_text: bool) -> None:
         file = open_text(path) if is_text else open_bytes(path)
         self.warnings = file.warnings
         self.name = str(path.absolute())
-        head, tail = file.read(0, 1 << 16), b""
+        length, is_tidy = None, True
         if is_text:
-            try:
-                Lines(file).peek(20)
-            except EndlessLineError as error:
-                raise InputError(f"{file.place(error.offset)}: {error.reason}. Check the file.") from None
-            tail = file.read(max(0, file.size() - 256), 256) if file.is_verbatim else b""
-        untidy = is_text and (not head.isascii() or b"\r" in head or b"\x1a" in tail or _ends_in_blanks(tail))
-        if file.is_verbatim and plain_name(path) == path.name and not untidy:
+            refuse_endless_lines(file)
+            head, length = file.read(0, 1 << 16), self._useful_length(file)
+            is_tidy = head.isascii() and b"\r" not in head and length == file.size()
+        if file.is_verbatim and plain_name(path) == path.name and is_tidy:
             return
         folder = tempfile.mkdtemp(dir=scratch_folder())
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.name = str(Path(folder, plain_name(path)))
         with open(self.name, "wb") as copy:
             for piece in file.pieces():
-                copy.write(_tidied(piece) if is_text else piece)
-            if is_text:
-                size = copy.tell()
-                copy.flush()
-                with open(self.name, "rb") as written:
-                    written.seek(max(0, size - 4096))
-                    tail = written.read()
-                if _ends_in_blanks(tail) and b"%FLAG" not in head:  # an empty AMBER section is a blank line
-                    copy.truncate(size - len(tail) + tail.index(b"\n", len(tail.rstrip())) + 1)
+                if length is not None:
+                    piece, length = _tidied(piece[:length]), max(0, length - len(piece))
+                copy.write(piece)
 
-
-def _ends_in_blanks(tail: bytes) -> bool:
-    return tail[len(tail.rstrip()) :].count(b"\n") > 1
+    def _useful_length(self, file: ByteFile) -> int:
+        """Without trailing blank lines, or a last line that stops in the middle of a coordinate."""
+        start = max(0, file.size() - (1 << 14))
+        tail = file.read(start, 1 << 14)
+        text = tail.rstrip(b" \t\r\n\0\x1a")
+        if (newline := tail.find(b"\n", len(text))) >= 0:
+            is_amber = b"%FLAG" in file.read(0, 4096)  # an empty section there is a blank line
+            return file.size() if is_amber else start + newline + 1
+        last = text[text.rfind(b"\n") + 1 :]
+        if _CUT_LINE.fullmatch(last):
+            self.warnings.append(f"{file.path}: the file is cut off in its last line, which is left out.")
+            return start + len(text) - len(last)
+        return start + len(text)
 
 
 def _tidied(piece: bytes) -> bytes:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from .handover import CleanCopy, explaining, quietly
 from .topology import atoms_of, check_claimed_count, library_options, read_topology
 
 _PROPERTIES = {"velocity": "velocities", "force": "forces"}
+_NEEDS = {"h5md": "h5py", "tng": "pytng"}
 
 
 class ReaderSource(FileSource):
@@ -99,13 +101,15 @@ class LibraryFileSource(ReaderSource):
         self._copy = CleanCopy(path, kind.is_text)
         atoms = read_topology(path, kind, self._copy) if kind.has_atoms and topology is None else None
         count = len(atoms or topology or ()) or None
-        if count is None and kind.name == "mdcrd":
+        if count is None and kind.name in ("mdcrd", "trc", "trz"):
             raise InputError(
-                f"{path}: an AMBER text trajectory does not say how many atoms it has. Give its prmtop first."
+                f"{path}: {kind.title} does not say how many atoms it has. Give its topology first."
             )
         with explaining(path, kind.title):
             from MDAnalysis.coordinates.core import get_reader_for
 
+            if kind.name in _NEEDS:
+                import_module(_NEEDS[kind.name])
             reader_type: Any = get_reader_for(self._copy.name, format=kind.library)
             count = count or reader_type.parse_n_atoms(self._copy.name)
             reader = reader_type(self._copy.name, n_atoms=count, **library_options(path, kind))

@@ -24,6 +24,17 @@ _ATOM_STYLES = {
     "dipole": "id type charge x y z",
     **dict.fromkeys(("molecular", "bond", "angle"), "id resid type x y z"),
 }
+_OTHER_STYLES = (
+    b"hybrid",
+    b"ellipsoid",
+    b"line",
+    b"tri",
+    b"body",
+    b"peri",
+    b"electron",
+    b"template",
+    b"spin",
+)
 # Where a header states the number of atoms, which MDAnalysis allocates for without looking further.
 _COUNTS = {
     "psf": rb"(\d+)\s+!NATOM",
@@ -61,7 +72,7 @@ def library_options(path: Path, kind: Format) -> dict[str, Any]:
         style = {5: "atomic", 6: "molecular" if row[2:3] and row[2].isdigit() else "charge", 7: "full"}.get(
             columns, ""
         )
-        if not style or found[1]:
+        if not style or found[1] in _OTHER_STYLES:
             raise InputError(f"{path}: cannot read this atom style. Known styles: {', '.join(_ATOM_STYLES)}.")
     return {"atom_style": _ATOM_STYLES[style]}
 
@@ -139,8 +150,8 @@ def _elements(
     if labels is not None and (trust_labels or "A" not in labels):  # types A, B, C are no boron and carbon
         labels = labels.astype(str)
         guessed = elements_of_labels(labels) if resnames is None else elements_of_names(labels, resnames)
-        if guessed is not None and masses is not None and trust_labels and np.nan_to_num(masses).any():
-            # United atoms and repartitioned hydrogens are off by a few units; beads and virtual sites by more.
+        if guessed is not None and masses is not None and trust_labels and (masses > 0.9).any():
+            # United atoms and heavy hydrogens are off by a few units, and beads by more.
             standard = Atoms(len(guessed), elements=guessed).from_table("mass", np.nan)
             guessed = np.where((np.abs(standard - masses) < 9.5) & (masses > 0), guessed, "")
         found.append(guessed)

@@ -51,6 +51,8 @@ class Table:
         self.values = batch.scan(
             layout.header_lines, layout.rows, columns.count, numbers, words, columns.ragged
         )
+        self.id_slot = None if columns.id is None else self._slots[columns.id]
+        self.label_slots = np.array([self._slots[column] for column in columns.labels.values()], np.int64)
         self.order: np.ndarray | None = None  # (F, N): the line that each atom came from
 
     def column(self, column: int) -> np.ndarray:
@@ -61,16 +63,25 @@ class Table:
 
     def codes(self) -> np.ndarray:
         """(F, N, labels): the hashes of the words that say what each atom is."""
-        return self.values[..., [self._slots[column] for column in self.columns.labels.values()]]
+        return self.values[..., self.label_slots]
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Keep just these (F, n) rows of each frame."""
+        frames, count, width = self.values.shape
+        self.values = self.values.reshape(-1, width).take(rows + count * np.arange(frames)[:, None], axis=0)
 
     def sort(self) -> None:
         """Put each frame's rows in order of id."""
         ids = self.ids()
         if ids is None or (ids[:, 1:] > ids[:, :-1]).all():
             return
+        if not (np.abs(ids) < 2**53).all():
+            raise InputError(f"{self.batch.place()}: an atom's id here or soon after is not a usable number.")
         frames, count = ids.shape
-        lowest = ids.min(axis=1, keepdims=True)
-        if (ids.max(axis=1, keepdims=True) - lowest == count - 1).all():
+        lowest, highest = ids.min(axis=1, keepdims=True), ids.max(axis=1, keepdims=True)
+        if (void := (lowest == highest)[:, 0]).any():  # how a run without ids fills the column
+            ids[void], lowest[void], highest[void] = np.arange(1, count + 1), 1, count
+        if (highest == lowest + count - 1).all():
             # The ids have no gaps, so each says where its row goes.
             slots = (ids - (lowest - count * np.arange(frames)[:, None])).astype(np.intp)
             rows = np.zeros(ids.size, np.intp)
@@ -78,9 +89,9 @@ class Table:
             self.order = rows.reshape(ids.shape)
         else:
             self.order = np.argsort(ids, axis=1) + count * np.arange(frames)[:, None]
-        scanned = self.values
-        self.values = scanned.reshape(ids.size, -1).take(self.order, axis=0, mode="clip")
-        rising = np.diff(self.column(self.columns.id or 0), axis=1) > 0
+        self.values = self.values.reshape(ids.size, -1).take(self.order, axis=0, mode="clip")
+        ordered = self.column(self.columns.id or 0)
+        rising = ordered[:, 1:] > ordered[:, :-1]
         if not rising.all():
             row = int(rising.all(axis=1).argmin())
             distinct, counts = np.unique(ids[row], return_counts=True)

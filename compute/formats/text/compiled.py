@@ -26,7 +26,7 @@ def _at(text: np.ndarray, position: int) -> int:
 
 @_inlined
 def _is_blank(byte: int) -> bool:
-    return (byte == _SPACE) | (byte == 9) | (byte == 13)
+    return byte <= _SPACE and (byte == _SPACE or byte == 9 or byte == 13)
 
 
 @_inlined
@@ -147,7 +147,7 @@ def scan_rows(
                     break
                 if slot < -1:
                     table[uint64(segment), uint64(row), uint64(-2 - slot)] = code & HASH_MASK
-            if p < 0 or _at(text, p) > _SPACE:
+            if p < 0 or not (_at(text, p) == _NEWLINE or _is_blank(_at(text, p))):
                 break
             while _at(text, p) != _NEWLINE and (ragged or _is_blank(_at(text, p))):
                 p += 1

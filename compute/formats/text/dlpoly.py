@@ -1,12 +1,14 @@
-"""DL_POLY's HISTORY, in which each atom takes two to four lines."""
+"""DL_POLY's HISTORY and CONFIG, in which each atom takes two to four lines."""
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from ...model import Atoms
+from ..access import read_text
 from ..species import elements_of_labels, elements_of_masses
 from .columns import Boxes, Columns
 from .files import Batch
@@ -23,7 +25,6 @@ class HistoryLayout(Layout, frozen=True):
     vectors: int  # per atom: position, then velocity, then force
     boundary: int
     step_line: int
-    has_cell: bool
 
     def body_lines(self) -> int:
         return self.rows * (1 + self.vectors)
@@ -36,6 +37,9 @@ class HistoryGrammar(Grammar[HistoryLayout]):
     layout = HistoryLayout
     restart = re.compile(rb"timestep")
 
+    def __init__(self) -> None:
+        self._vectors = 1
+
     def parse(self, header: Header) -> HistoryLayout:
         ahead = header.peek(3)
         titled = [line.startswith(b"timestep") for line in ahead] == [False, False, True]
@@ -43,27 +47,54 @@ class HistoryGrammar(Grammar[HistoryLayout]):
             header.line()
         line = header.text_line()
         step_line = len(header) - 1
-        found = re.match(rb"timestep\s*\d+\s+(\d{1,30})\s+([012])\s+(\d)\b", line)
+        found = re.match(rb"timestep\s*\d+\s+(\d{1,30})\s+[012]\s+(\d)\b", line)
         if not found:
             if not header.peek(2)[1:]:
                 raise EOFError
             raise header.fault(f"'timestep', a step, a count and two keys are expected, not {quoted(line)}")
-        # The count and keys follow the step, so they cannot be part of a template.
         header.may_vary_after(b"timestep")
-        count, level, boundary = map(int, found.groups())
-        has_cell = boundary > 0 or not b"".join(header.peek(1))[:1].isalpha()
-        for _ in range(3 * has_cell):
-            if len(numbers(header.varying_line())) != 3:
-                raise header.fault("a cell vector of three numbers is expected")
-        return HistoryLayout(
-            len(header), header.checked_count(count), level + 1, boundary, step_line, has_cell
-        )
+        count = header.checked_count(int(found[1]))
+        has_cell, vectors = _cell_and_vectors(header)
+        self._vectors = max(self._vectors, vectors)  # a frame that is cut off shows fewer
+        return HistoryLayout(len(header), count, self._vectors, int(found[2]) * has_cell, step_line)
+
+
+class ConfigGrammar(Grammar[HistoryLayout]):
+    layout = HistoryLayout
+    restart = re.compile(rb"(?!)")  # never
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def parse(self, header: Header) -> HistoryLayout:
+        header.line()
+        keys = fields(header.line())
+        if len(keys) < 2 or not (keys[0] + keys[1]).isdigit():
+            raise header.fault("the two keys of a CONFIG file are expected")
+        has_cell, vectors = _cell_and_vectors(header)
+        if len(keys) > 2 and keys[2].isdigit() and int(keys[2][:30]):
+            count = header.checked_count(int(keys[2][:30]))
+        else:  # DL_POLY Classic states no count
+            count = -(
+                -(read_text(self._path).rstrip(b" \t\r\n\0").count(b"\n") + 1 - len(header)) // (1 + vectors)
+            )
+        return HistoryLayout(len(header), count, vectors, int(keys[1][:1]) * has_cell, 1)
+
+
+def _cell_and_vectors(header: Header) -> tuple[bool, int]:
+    """The keys say what follows, but tools that thin a file leave them as they were, so look."""
+    has_cell = not b"".join(header.peek(1))[:1].isalpha()
+    for _ in range(3 * has_cell):
+        if len(numbers(header.varying_line())) != 3:
+            raise header.fault("a cell vector of three numbers is expected")
+    vectors = takewhile(lambda text: text and not text[:1].isalpha(), header.peek(4)[1:])
+    return has_cell, max(1, len(list(vectors)))
 
 
 class HistorySource(TextSource[HistoryLayout]):
     format = "history"
 
-    def grammar(self, path: Path) -> HistoryGrammar:
+    def grammar(self, path: Path) -> Grammar[HistoryLayout]:
         return HistoryGrammar()
 
     def columns(self, batch: Batch[HistoryLayout]) -> Iterator[tuple[Batch[HistoryLayout], Columns]]:
@@ -75,7 +106,7 @@ class HistorySource(TextSource[HistoryLayout]):
         inner = ends.reshape(len(batch), layout.rows, 1 + layout.vectors)[..., :-1]
         position, *others = (tuple(range(named + 3 * k, named + 3 * k + 3)) for k in range(layout.vectors))
         properties = dict(zip(("velocity", "force"), others, strict=False))
-        properties |= {name: (column,) for column, name in ((2, "mass"), (3, "charge")) if column < named}
+        properties |= {name: (column,) for column, name in ((2, "mass"), (3, "charge")) if column < named > 3}
         columns = Columns(
             named + 3 * layout.vectors,
             position,
@@ -119,6 +150,12 @@ class HistorySource(TextSource[HistoryLayout]):
         except (ValueError, IndexError):
             return {}
 
-    def frame_time(self, batch: Batch[HistoryLayout]) -> float | None:
-        times = self.frame_values(batch).get("time")
-        return None if times is None else float(times[0])
+
+class ConfigSource(HistorySource):
+    format = "config"
+
+    def grammar(self, path: Path) -> Grammar[HistoryLayout]:
+        return ConfigGrammar(path)
+
+    def frame_values(self, batch: Batch[HistoryLayout]) -> Mapping[str, np.ndarray]:
+        return {}

@@ -17,7 +17,7 @@ from .index import FrameIndex, describe
 from .plain import ScanError
 from .scanner import as_buffer, scan_segments
 
-BATCH_BYTES = 2 << 20
+BATCH_BYTES = 1 << 20  # with its table, about what a core's cache holds
 _HEADER_BYTES = 1 << 16
 _OPEN_FILES = 16
 

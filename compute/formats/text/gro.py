@@ -128,7 +128,3 @@ class GroSource(TextSource[GroLayout]):
             [float(found[1]) if (found := _TIME.search(title)) else np.nan for title in batch.lines(0)]
         )
         return {"time": times} if np.isfinite(times).any() else {}
-
-    def frame_time(self, batch: Batch[GroLayout]) -> float | None:
-        times = self.frame_values(batch).get("time")
-        return None if times is None else float(times[0])

@@ -43,7 +43,8 @@ class FrameIndex(Generic[AnyLayout]):
         self._numbers: dict[AnyLayout, int] = {}
         self._lines = Lines(file)
         self._candidate: _Candidate[AnyLayout] | None = None
-        self._alike = 0
+        self._style: tuple[AnyLayout, Template] | None = None
+        self._alike = 0  # how many headers in a row were in that style
         self._error: InputError | None = None
         self._lock = threading.Lock()
         self._cache = IndexCache(file.path, type(grammar).__name__)
@@ -87,7 +88,6 @@ class FrameIndex(Generic[AnyLayout]):
                 error.offset = error.offset or header.offset
             self._no_header(header, error)
             return
-        previous = self._candidate
         self._accept()
         body = self._lines.offset
         if self._lines.skip(layout.body_lines()) < layout.body_lines():
@@ -95,8 +95,8 @@ class FrameIndex(Generic[AnyLayout]):
                 self._finish(self._shortfall(body, layout))
             return
         frame = self._candidate = _Candidate(start, body, self._lines.offset, layout, tuple(header.template))
-        alike = previous and (previous.layout, previous.template) == (frame.layout, frame.template)
-        self._alike = self._alike + 1 if alike else 0
+        self._alike = self._alike + 1 if self._style == (layout, frame.template) else 0
+        self._style = (layout, frame.template)
         if self._alike > 1 and frame.stop - start < _SMALL_FRAME_BYTES:
             reach = (frame.stop - start) << min(3 * self._alike, 30)
             edges = self._lines.skip_alike(frame.template, layout.header_lines + layout.body_lines(), reach)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...errors import InputError
 from ..access import ByteFile
 from ..limits import MAX_LINE_BYTES
 from .plain import ScanError
@@ -108,3 +109,13 @@ class Lines:
             if size >= MAX_LINE_BYTES:
                 raise EndlessLineError(self._base)
             size *= 4
+
+
+def refuse_endless_lines(file: ByteFile) -> list[bytes]:
+    """The first lines of a file, trimmed."""
+    try:
+        return [line.strip() for line in Lines(file).peek(20)]
+    except EndlessLineError as error:
+        raise InputError(
+            f"{file.place(error.offset)}: {error.reason}. Check that it is the right file."
+        ) from None

@@ -11,7 +11,7 @@ import numpy as np
 from .words import quoted, word_code
 
 _FIELD = re.compile(rb'"([^"]*)"|(\S+)')
-_TOUCHING = re.compile(rb"(?<=[\d.])-(?=\d*\.\d)")
+_TOUCHING = re.compile(rb"(?<=[\d.])(?=-\d*\.)")
 _FORTRAN = re.compile(rb"([-+]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([-+]?\d+)|(?<=\d)([-+]\d{3}))")
 _NOT_A_NUMBER = re.compile(rb"\*+|[-+]?nan\S*|[-+]?1\.#(?:ind|qnan|snan|inf)\d*", re.IGNORECASE)
 _TYPESET = {"\u00a0": b" ", "\u202f": b" ", "\u2212": b"-", "\ufeff": b""}
@@ -30,8 +30,11 @@ def fields(line: bytes) -> list[bytes]:
     if not line.isascii():
         for typeset, plain in _TYPESET.items():
             line = line.replace(typeset.encode(), plain)
-    line = _TOUCHING.sub(b" -", line)
-    return [inside or bare for inside, bare in _FIELD.findall(line)] if b'"' in line else line.split()
+    found = [inside or bare for inside, bare in _FIELD.findall(line)] if b'"' in line else line.split()
+    if not _TOUCHING.search(line):
+        return found
+    parted = ([field] if field[:1].isalpha() else _TOUCHING.split(field) for field in found)
+    return [part for parts in parted for part in parts]
 
 
 def number(field: bytes) -> float:

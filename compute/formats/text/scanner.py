@@ -14,10 +14,10 @@ from ..parallel import for_each
 from . import plain
 from .plain import ScanError
 
-__all__ = ["ScanError", "as_buffer", "scan_numbers", "scan_segments", "scan_table"]
+__all__ = ["ScanError", "as_buffer", "expect", "is_compiled", "scan_numbers", "scan_segments", "scan_table"]
 
 SPLIT_BYTES = 1 << 20
-_interpreter_budget = 3 << 20
+_interpreter_budget = 5 << 20
 
 
 def as_buffer(text: bytes | np.ndarray) -> np.ndarray:
@@ -143,7 +143,19 @@ def _line_aligned_cuts(buffer: np.ndarray, start: int, stop: int) -> list[int]:
     return [*cuts, int(stop)]
 
 
+def expect(size: int) -> None:
+    """Say that this many bytes are about to be scanned, so that none of a large read is interpreted."""
+    global _interpreter_budget
+    if size > _interpreter_budget:
+        _interpreter_budget = -1
+
+
 def _use_compiled(size: int) -> bool:
     global _interpreter_budget
     _interpreter_budget -= size
+    return is_compiled()
+
+
+def is_compiled() -> bool:
+    """Whether this process has gone over to the compiled kernels."""
     return _interpreter_budget < 0 or f"{__package__}.compiled" in sys.modules

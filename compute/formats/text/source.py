@@ -16,8 +16,10 @@ from ..base import FileSource
 from ..parallel import for_each
 from .columns import Boxes, Columns, Table
 from .files import Batch, Request, TextFiles
+from .following import Follower
 from .grammar import AnyLayout, Grammar
 from .plain import fields
+from .scanner import expect
 from .words import as_text
 
 
@@ -35,6 +37,7 @@ class TextSource(FileSource, Generic[AnyLayout]):
         self._words: dict[float, str] = {}
         self._followed: Atoms | None = None
         self._series: dict[str, np.ndarray] | None = None
+        self._has_warned = False
         self._lock = threading.Lock()
         self._first = self._load(0, None)
         self.properties = tuple(self._first.frame.properties)
@@ -60,14 +63,17 @@ class TextSource(FileSource, Generic[AnyLayout]):
         return {}
 
     def frame_time(self, batch: Batch[AnyLayout]) -> float | None:
-        return None
+        """In ps. A format whose "time" value is in another unit overrides this."""
+        times = self.frame_values(batch).get("time")
+        return None if times is None else float(times[0])
 
     @property
     def frame_count(self) -> int:
         count = self._files.count
-        if self._series is None:
+        if not self._has_warned:
             for warning in self._files.warnings():
                 self.warn(warning)
+            self._has_warned = True
         return count
 
     @property
@@ -113,6 +119,7 @@ class TextSource(FileSource, Generic[AnyLayout]):
         images = None if first.images is None else np.empty((*shape, 3), np.int32)
         values = {name: np.empty(shape + first.properties[name].shape[1:], np.float32) for name in properties}
         cells, origins = np.zeros((len(frames), 3, 3)), np.zeros((len(frames), 3))
+        follower = Follower(followed, self._first.codes, atoms)
         styles: set[tuple[bool, bool]] = set()
 
         def fill(request: Request[AnyLayout]) -> None:
@@ -121,9 +128,9 @@ class TextSource(FileSource, Generic[AnyLayout]):
                 rows = slice(start, start + len(batch))
                 boxes = self.boxes(batch)
                 table = Table(batch, columns, properties)
-                self._follow(table, followed, atoms)
-                with np.errstate(over="ignore"):
-                    positions[rows] = table.positions(boxes)
+                if (columns.id is None or followed.ids is None) and batch.layout.rows != len(followed):
+                    raise self.cannot_follow(batch.place(), batch.frames[0], batch.layout.rows)
+                follower.fill(table, boxes, positions[rows], keep_rows=bool(values or columns.images))
                 cells[rows] = 0.0 if boxes.cells is None else boxes.cells
                 origins[rows] = 0.0 if boxes.origins is None else boxes.origins
                 styles.add((columns.unwrapped, bool(columns.images)))
@@ -135,7 +142,11 @@ class TextSource(FileSource, Generic[AnyLayout]):
                         found if found is not None and found.shape[2:] == target.shape[2:] else np.nan
                     )
 
-        for_each(fill, self._files.requests(frames))
+        requests = self._files.requests(frames)
+        expect(sum(int(np.diff(request.extents).sum()) for request in requests))
+        for_each(fill, requests)
+        if follower.retyped:
+            self.warn_of_changing_types()
         block = Block(
             frames,
             positions,
@@ -149,7 +160,7 @@ class TextSource(FileSource, Generic[AnyLayout]):
         return self.name_bad_frames(block)
 
     def _load(self, number: int, like: _Loaded | None) -> _Loaded:
-        """One frame whole. It shares the Atoms of `like` if they are the same, as views are cached by them."""
+        """One frame whole. It shares the Atoms of `like` if they are the same: views are cached by them."""
         frames = range(number, number + 1)
         batch, columns = next(self.columns(self._files.fetch(self._files.requests(frames)[0])))
         boxes = self.boxes(batch)
@@ -242,28 +253,3 @@ class TextSource(FileSource, Generic[AnyLayout]):
 
         for_each(narrow, self._files.requests(frames))
         return np.asarray(common[0])
-
-    def _follow(self, table: Table, followed: Atoms, chosen: np.ndarray | None) -> None:
-        """Leave in the table the rows of the chosen atoms, in order."""
-        table.sort()
-        ids, wanted, batch = table.ids(), followed.ids, table.batch
-        if ids is None or wanted is None:
-            if batch.layout.rows != len(followed):
-                raise self.cannot_follow(batch.place(), batch.frames[0], batch.layout.rows)
-        elif ids.shape[1] != len(wanted) or (ids != wanted).any():
-            wanted = wanted if chosen is None else wanted[chosen]
-            rows = np.array([np.searchsorted(row, wanted) for row in ids]).clip(max=ids.shape[1] - 1)
-            lost = np.take_along_axis(ids, rows, 1) != wanted if ids.size else np.ones(rows.shape, bool)
-            if lost.any():
-                row, atom = np.argwhere(lost)[0]
-                raise InputError(
-                    f"{batch.place(row)}: the atom with id {wanted[atom]} is missing, so it cannot be followed. "
-                    f"Use --frames :{batch.frames[row]}, or leave it out with --select."
-                )
-            table.values = np.take_along_axis(table.values, rows[..., None], 1)
-            return
-        codes, first_codes = table.codes(), self._first.codes
-        if codes.shape[1:] == first_codes.shape and (codes != first_codes).any():
-            self.warn_of_changing_types()
-        if chosen is not None:
-            table.values = table.values.take(chosen, axis=1)

@@ -15,7 +15,7 @@ def word_code(word: bytes) -> float:
 
 
 def as_text(raw: bytes) -> str:
-    """A name from a file, safe to show: older files use a code page, and no control character gets through."""
+    """A name from a file, safe to show. Older files use a code page; no control character gets through."""
     try:
         text = raw.decode()
     except UnicodeDecodeError:

@@ -1,0 +1,11 @@
+import pytest
+
+from kinetrace.compute.formats.text import scanner
+
+
+@pytest.fixture(params=["interpreted", "compiled"])
+def both_scanners(request, monkeypatch):
+    from kinetrace.compute.formats.text import following
+
+    for module in (scanner, following):
+        monkeypatch.setattr(module, "is_compiled", lambda: request.param == "compiled")
