@@ -27,9 +27,9 @@ def coordination(
 
     def count(low: int, high: int) -> None:
         part = slice(low, high)
-        _try_every_pair(
-            positions[part], cells[part], inverse[part], centres, partners, float(radius), counts[part]
-        )
+        xs, ys, zs = np.full((3, -(-len(partners) // LANES) * LANES), np.nan)
+        given = (positions[part], cells[part], inverse[part], centres, partners, float(radius))
+        _try_every_pair(*given, xs, ys, zs, counts[part])
 
     in_ranges(count, len(positions), LIST_PER_FRAME // max(pairs, 1))
     counts -= np.isin(centres, partners)
@@ -61,11 +61,12 @@ def _try_every_pair(
     centres: np.ndarray,
     partners: np.ndarray,
     radius: float,
+    xs: np.ndarray,
+    ys: np.ndarray,
+    zs: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """An atom that is its own partner counts itself."""
-    size = -(-len(partners) // LANES) * LANES
-    xs, ys, zs = np.full(size, np.nan), np.full(size, np.nan), np.full(size, np.nan)
+    """An atom that is its own partner counts itself. `xs`, `ys` and `zs` are room for the partners."""
     for frame in range(len(positions)):
         at, h, g = positions[frame], cells[frame], inverse[frame]
         for k in range(len(partners)):
@@ -78,7 +79,7 @@ def _try_every_pair(
             for da in range(-ra, ra + 1):
                 for db in range(-rb, rb + 1):
                     for dc in range(-rc, rc + 1):
-                        for k in range(np.uint64(size)):
+                        for k in range(np.uint64(len(xs))):
                             x, y, z = xs[k] - cx, ys[k] - cy, zs[k] - cz
                             a = np.floor(x * g[0, 0] + y * g[1, 0] + z * g[2, 0] + (da + 0.5))
                             b = np.floor(x * g[0, 1] + y * g[1, 1] + z * g[2, 1] + (db + 0.5))

@@ -17,7 +17,7 @@ from ...widgets import button, heading, label, note, tooltip
 from .plots import plot_displacements, plot_shells
 
 SLIDER_SPAN = (0.1, 5.0)  # of a species' automatic cut-off
-MOST_ROWS = 9
+MOST_ROWS, ROWS_ABOVE_TWO_PLOTS = 9, 6
 _CUTOFF = (
     "Positions that stay this close to the first of them become one point. Larger values leave cleaner "
     "trails, and lose short hops.\nCtrl-click to type a value."
@@ -72,7 +72,7 @@ class MergingView:
             low, high = (share * automatic for share in SLIDER_SPAN)
             flags = imgui.SliderFlags_.logarithmic | imgui.SliderFlags_.no_round_to_format
             moved, value = imgui.slider_float(f"##cutoff {name}", levels[0], low, high, "%.3g Å", flags)
-            tooltip(_CUTOFF)
+            tooltip("" if imgui.is_item_active() else _CUTOFF)  # it would cover the table that is changing
             imgui.same_line(0, em(0.3))
             imgui.push_style_color(imgui.Col_.text, Theme.MUTED if own else Theme.ACCENT)
             reset = imgui.button(f"auto##cutoff of {name}", ImVec2(-1e-3, 0))
@@ -98,7 +98,7 @@ class MergingView:
             "##level", shown_level(result, self._layer.style), 0, result.top_level, pattern
         )
         imgui.end_disabled()
-        tooltip(_LEVEL)
+        tooltip("" if imgui.is_item_active() else _LEVEL)
         if moved:
             self._show(result, level)
 
@@ -124,8 +124,9 @@ class MergingView:
         needed = sum(widths) + em(2.6) + em(0.6) * len(widths)
         scrolls = needed > imgui.get_content_region_avail().x
         row = imgui.get_text_line_height() + 2 * imgui.get_style().cell_padding.y
+        rows = MOST_ROWS if result.shells is None else ROWS_ABOVE_TWO_PLOTS
         # A fixed height, so that the plots stay still while a slider changes the number of levels.
-        size = ImVec2(0, row * (MOST_ROWS + 1) + scrolls * imgui.get_style().scrollbar_size)
+        size = ImVec2(0, row * (rows + 1) + scrolls * imgui.get_style().scrollbar_size)
         flags = imgui.TableFlags_.scroll_y | (imgui.TableFlags_.scroll_x if scrolls else 0)
         if not imgui.begin_table("levels", len(titles) + 1, flags, size):
             return

@@ -40,4 +40,5 @@ def hull_faces(corners: np.ndarray, owners: np.ndarray) -> np.ndarray:
 
 def face_edges(faces: np.ndarray) -> np.ndarray:
     """(E,2): each edge of the faces, once."""
-    return np.unique(faces[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2), axis=0)
+    starts, ends = faces[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2).T
+    return np.column_stack(np.divmod(np.unique(starts << 32 | ends), 1 << 32))

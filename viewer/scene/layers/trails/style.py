@@ -78,7 +78,7 @@ class TrailsStyle(Settings):
         1.0, "Multiplies the thickness of the trails.", unit="×", low=0.1, high=6.0, log=True
     )
     sites: bool = setting(
-        False, "A bead at each merged point, whose volume is the time spent there.", label="Sites"
+        False, "A bead at each merged point, whose size shows the time spent there.", label="Sites"
     )
     bond_marks: bool = setting(True, "Under a coordination constraint, mark where bonds form and break.")
     cages: bool = setting(
