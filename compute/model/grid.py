@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 MAX_DIMENSIONS = 6
 MAX_POINTS = 2**31 - 1  # kernels number the points in 32 bits
-BYTES_PER_POINT = 48  # the values, the basins and the barriers between them
+BYTES_PER_POINT = 56  # the values, the basins and the barriers between them
 
 
 @dataclass(frozen=True, eq=False)

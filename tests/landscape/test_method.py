@@ -267,3 +267,13 @@ def test_a_repeated_end_plane_is_left_out():
 def test_refusals(surface, settings, words):
     with pytest.raises(InputError, match=words):
         on_cpu(surface, **settings)
+
+
+def test_dimer_has_the_rotamers_and_the_proton_transfer_of_the_paper():
+    result = on_cpu("sample:dimer", persistence=0.2)
+    forms = [(0.95, 0.95, 0), (0.95, 0.95, 180), (1.75, 1.75, 0)]
+    expected = {(*form, methyl) for form in forms for methyl in (60, 180, 300)}
+    assert set(map(tuple, result.minima.position.round(2).tolist())) == expected
+    hartrees = result.minima.energy[::3] / 2625.5
+    assert hartrees == pytest.approx([-0.326529, -0.307364, -0.258201], abs=1e-3)
+    assert len(on_cpu("sample:dimer", axes="0,1").minima) == 2

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from ...memory import require_memory
 from ..text.plain import ScanError, number
 from ..text.scanner import scan_table
 from ..text.words import as_text
+from .values import known_unit
 
-_COMMENTS = (b"#", b"@", b"%", b"!", b"&", b"//")
+# Empty rows and comments. A spreadsheet's error values also start with #.
+_NO_DATA = re.compile(rb'[\s,;|"]*(?:$|[@%!&]|//|#(?!N/A|(?:DIV/0|NUM|VALUE|REF)!))')
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#num!", "#value!", "#div/0!")
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "#num!", "#value!", "#div/0!", "#ref!")
 _TYPESET = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": "", "'": ""}
 )
@@ -50,7 +53,7 @@ class _Dialect:
         if cell.casefold() in _MISSING:
             return np.nan
         cell, group = (
-            cell.translate(_TYPESET).removesuffix("°").replace("∞", "inf"),
+            normalize("NFKC", cell.translate(_TYPESET)).removesuffix("°").replace("∞", "inf"),
             ",."[self.decimal == ","],
         )
         if re.fullmatch(_GROUPED % (f"[{group} ]", re.escape(self.decimal)), cell):
@@ -70,11 +73,7 @@ def parse_table(text: bytes, path: Path) -> Table:
     """The numeric columns. Title rows, comments and columns of text are left out."""
     require_memory(8 * len(text), f"{path}: reading this table", "Save the surface as .npy or .npz.")
     lines = text.replace(b"\r", b"").split(b"\n")
-    kept = [
-        n
-        for n, line in enumerate(lines)
-        if (bare := line.strip(b' \t,;|"')) and not bare.startswith(_COMMENTS)
-    ]
+    kept = [number for number, line in enumerate(lines) if not _NO_DATA.match(line)]
     sample = [_decoded(lines[n]) for n in kept[len(kept) // 200 :: max(1, len(kept) // 100)]]
     try:
         dialect, wanted = _sniff(sample, path)
@@ -150,11 +149,14 @@ def _read_rows(
         """A title or a footer, as opposed to a row of data that is damaged."""
         marks = dialect.numeric(dialect.split(_decoded(lines[line])))
         leads = len(marks) > columns[0] and marks[columns[0]]
-        return isinstance(row(line), str) and not (leads and 2 * sum(marks) >= len(marks))
+        return not any(marks) or (isinstance(row(line), str) and not (leads and 2 * sum(marks) >= len(marks)))
 
     first, stop = 0, len(kept)
     while first < stop - 1 and is_prose(kept[first]):
         first += 1
+    if first and len(cells := dialect.split(_decoded(lines[kept[first - 1]]))) == len(wanted):
+        # Headings hold no decimal numbers, so this is a first row that is damaged.
+        first -= any(dialect.numeric([cell for cell in cells if dialect.decimal in cell]))
     while stop > first + 1 and is_prose(kept[stop - 1]):
         stop -= 1
     warnings = (
@@ -201,13 +203,13 @@ def _headings(above: list[bytes], dialect: _Dialect, wanted: list[bool]) -> list
             cells = cells if len(cells) == len(wanted) else re.split(r"\s{2,}|\t", text.strip())
         while len(cells) > len(wanted) and not cells[-1]:
             cells.pop()
-        if not sum(wanted) <= len(cells) <= len(wanted) or line.lstrip().startswith(b"@"):
+        if not sum(wanted) <= len(cells) <= len(wanted) or line.lstrip().startswith((b"@", b"#! SET")):
             continue
         cells = [as_text(cell.encode()).strip() for cell, keep in zip(cells, wanted, strict=False) if keep]
         if len(cells) < sum(wanted) or not any(re.search(r"[^\W\d]|°", cell) for cell in cells):
             continue
-        if not units and all(not cell or cell[0] in "([" for cell in cells):
-            units = cells
+        if not units and all(cell in _MISSING or cell[0] in "([" or known_unit(cell) for cell in cells):
+            units = ["" if cell in _MISSING else f"({cell.strip('()[]')})" for cell in cells]
         elif all(cells[1:]):
             return [
                 f"{cell} {unit}".strip() for cell, unit in zip(cells, units or [""] * len(cells), strict=True)

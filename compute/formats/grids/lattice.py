@@ -75,7 +75,9 @@ def from_rows(points: np.ndarray, values: np.ndarray, headings: Sequence[str], *
     ticks, index = zip(*map(planes, points.T), strict=True)
     if LEAST_FILLED * math.prod(map(len, ticks)) > len(values):
         names, units = zip(*map(split_unit, headings), strict=True)
-        return Grid.of(values, points=points, names=names, units=units, **fields)
+        return Grid.of(values, points=points, names=names, units=units, **fields).warn(
+            f"{name}: the rows lie on no grid, and are read as scattered samples over {', '.join(names)}."
+        )
     placed, notes = place_rows(index, values, tuple(map(len, ticks)), name)
     return from_ticks(ticks, placed, headings, **fields).warn(*notes)
 
@@ -89,6 +91,11 @@ def place_rows(
     placed = np.full(math.prod(shape), np.nan)
     np.fmin.at(placed, flat, values)
     given, notes = np.count_nonzero(np.bincount(flat)), []
+    if 2 * given < len(values):
+        raise InputError(
+            f"{name}: {len(values):,} rows fall on only {given:,} points, so a coordinate or the energy is "
+            "missing. Name the coordinates and then the energy, as in --column x,y,energy."
+        )
     if given < len(values):
         notes.append(
             f"{name}: {len(values) - given:,} rows repeat a point. The lowest energy of each is kept."

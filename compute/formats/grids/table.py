@@ -62,6 +62,8 @@ def _roles(
     if len(free) < 2:
         raise InputError(f"{path}: a table needs a column of coordinates and one of energies.")
     named = [number for number in free if table.headings and ENERGY_NAME.search(headings[number])]
+    if "v" in map(str.lower, headings):  # beside v, u is a coordinate
+        named = [number for number in named if headings[number].lower() != "u"]
     given = None if column is None else find_column(headings, column, path)
     free = [number for number in free if number not in named and number != given]
     is_settled = bool(named) or given is not None
@@ -70,6 +72,8 @@ def _roles(
     if not free:
         free, named = named[:1], named[1:]
     count = count_axes(table.numbers[:, free if is_settled else free[:-1]])
+    if count is None and (last := count_axes(table.numbers[:, (free if is_settled else free[1:])[::-1]])):
+        free, count = free[-last:] + free[:-last], last  # the coordinates come after the energies
     if count is None and is_settled:  # scattered: what follows the energy is an error bar or the like
         first = min(number for number in (*named, given) if number is not None)
         count = sum(number < first for number in free) or len(free)

@@ -141,6 +141,8 @@ def energy_range(graph: Graph, values: np.ndarray | None = None) -> tuple[float,
     top = min(rise(values, bottom, 0.98), 2.5 * rise(values, bottom, 0.4))
     passes = graph.minima.energy + graph.minima.persistence
     highest = float(passes[np.isfinite(passes)].max(initial=bottom)) - bottom
+    if highest > 0 and graph.surface.dimensions > 1:
+        top = min(top, max(1.8 * highest, rise(values, bottom, 0.2)))
     return bottom, bottom + max(top, min(1.15 * highest, rise(values, bottom, 1.0), 3 * top))
 
 

@@ -149,7 +149,7 @@ def place_labels(drawing: Drawing, scale: float, sizes: np.ndarray, radius: floa
             ]
             covered = (np.abs(centres[:, None] - strip) < half + 2).all(axis=2).sum(axis=1)
             best = int(np.argmin(np.where(free, covered, np.inf)))
-            if covered[best] <= 8 or len(nodes) <= 40:
+            if covered[best] <= 8 or len(nodes) <= 40 or drawing.spacing * scale > 2 * half[0]:
                 offsets[node], taken[used] = centres[best] - nodes[node], (*centres[best], *(half + 1))
                 used += 1
     return offsets

@@ -13,6 +13,8 @@ from ...model.grid import Grid
 from ..method import Context
 from . import scattered
 
+_CHUNK = 1 << 16  # links at a time, where a copy of all would add to the peak of memory
+
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
@@ -120,7 +122,7 @@ def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
 def _rising(links: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The order by height and then by points, so that every back end merges alike."""
     heights = values[links[:, POINT_A]]
-    order = np.argsort(heights)
+    order = np.argsort(heights).astype(np.uint32)
     heights.sort()
     key = np.zeros(len(links), np.int64)
     np.cumsum(heights[1:] != heights[:-1], out=key[1:])
@@ -129,7 +131,11 @@ def _rising(links: np.ndarray, values: np.ndarray) -> np.ndarray:
     bits = len(values).bit_length()
     spare = min(63 - bits - len(links).bit_length(), bits)
     key <<= bits + spare
-    key |= (links[:, POINT_A].astype(np.int64) << spare | links[:, POINT_B] & (1 << spare) - 1)[order]
+    for start in range(0, len(links), _CHUNK):
+        some = links.take(order[start : start + _CHUNK], axis=0)
+        key[start : start + _CHUNK] |= (
+            some[:, POINT_A].astype(np.int64) << spare | some[:, POINT_B] & (1 << spare) - 1
+        )
     return order[np.argsort(key, kind="stable")]  # nearly sorted already, which a stable sort makes use of
 
 

@@ -54,7 +54,7 @@ def lay_out(surface: Grid, positions: np.ndarray, edges: np.ndarray) -> Layout:
 def _principal_plane(centred: np.ndarray) -> np.ndarray:
     """(D,2): the two directions of widest spread. For Euclidean distances this is classical scaling."""
     spread, axes = np.linalg.eigh(centred.T @ centred)
-    spread, axes = spread[::-1], axes[:, ::-1]
+    spread, axes = np.maximum(spread[::-1], 0), axes[:, ::-1]
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
     if len(axes) == 1:
         return np.array([[1.0, 0.0]])

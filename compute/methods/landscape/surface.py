@@ -138,13 +138,17 @@ def _subset(
                 f"--hold {axis}={at:g}: {grid.names[axis]} runs from {ticks[0]:g} to {ticks[-1]:g}."
             )
         through[axis] = int(np.argmin(away))
-    held = {a: float(grid.coordinates(a)[through[a]]) for a in range(grid.dimensions) if a not in axes}
+    held = {
+        a: round(float(grid.coordinates(a)[through[a]]), 9) for a in range(grid.dimensions) if a not in axes
+    }
     return section(grid, axes, through), held
 
 
 def with_walls(grid: Grid, ceiling: float | None) -> Grid:
-    values = np.array(grid.values, np.float64, order="C")
-    values[~np.isfinite(values)] = np.inf
+    # A caller may change an array later; nobody changes what was read from a file.
+    values = np.array(grid.values, np.float64, order="C", copy=None if grid.origin_files else True)
+    if not values.min() > -np.inf:
+        values = np.where(np.isfinite(values), values, np.inf)
     lowest = float(values.min())
     if lowest == np.inf:
         raise InputError(f"{grid.name}: no value is finite where the axes are held. Change --hold.")
@@ -153,5 +157,5 @@ def with_walls(grid: Grid, ceiling: float | None) -> Grid:
             raise InputError(
                 f"--max-energy {ceiling:g} leaves nothing: the lowest value of {grid.name} is {lowest:g}."
             )
-        values[values > ceiling] = np.inf
+        values = np.where(values > ceiling, np.inf, values) if values.max() > ceiling else values
     return replace(grid, values=values)

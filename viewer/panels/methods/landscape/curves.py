@@ -28,7 +28,7 @@ def draw_persistence(subject: Subject) -> None:
     imgui.align_text_to_frame_padding()
     note(f"{counted(survivors, 'minimum', 'minima')} above {threshold:.3g}{subject.words.unit}")
     tooltip("Drag the line. A long flat stretch is a set of minima that does not depend on the threshold.")
-    if not implot.begin_plot("##persistence", ImVec2(-1, -1), plotting.FLAGS):
+    if not implot.begin_plot("##counts", ImVec2(-1, -1), plotting.FLAGS):
         return
     unit = f" ({result.surface.unit})" if result.surface.unit else ""
     implot.setup_axes(f"Persistence{unit}", "Minima", _FIXED, _FIXED)
@@ -36,6 +36,8 @@ def draw_persistence(subject: Subject) -> None:
     is_steep = counts[0] > 30 * counts[-1]
     if is_steep:
         implot.setup_axis_scale(implot.ImAxis_.y1, implot.Scale_.log10)
+    elif counts[0] <= 6:  # whole numbers only
+        implot.setup_axis_ticks(implot.ImAxis_.y1, 0, int(counts[0]) + 1, int(counts[0]) + 2)
     vertical = (0.7 * counts[-1], 1.5 * counts[0]) if is_steep else (0, counts[0] + 1)
     implot.setup_axes_limits(steps[0], steps[-1], *vertical, imgui.Cond_.always)
     implot.plot_stairs(

@@ -36,16 +36,16 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
     def compute(
         self, data: Any, settings: LandscapeSettings, backend: Any, scheduler: Any, progress: Progress
     ) -> Landscape:
-        last = self.result
-        if last is not None and settings == last.settings.replace(
-            **{name: getattr(settings, name) for name in QUICK}
+        # The ends of a path are ids of the first result only. From then on, the style holds them.
+        last, plain = self.result, settings.replace(path=None)
+        if last is not None and plain == last.settings.replace(
+            **{name: getattr(plain, name) for name in QUICK}
         ):
-            result = last.restyled(settings)
+            result = last.restyled(plain)
         else:
-            # The ends of a path are ids of the first result. From then on, the style holds them.
-            result = super().compute(
-                data, settings if last is None else settings.replace(path=None), backend, scheduler, progress
-            )
+            result = super().compute(data, plain, backend, scheduler, progress)
+        if last is None and max(settings.path or [0]) < len(result.minima):
+            result = result.restyled(settings)
         _ = result.graph.layout, result.tracer.tree  # here, so that the window never waits for them
         return result
 
@@ -56,6 +56,12 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
         last, surface = self.result, result.surface
         if last is not None and (last.surface.shape, last.surface.names) != (surface.shape, surface.names):
             self.restyle(**NOTHING, plane=(0, 1), top=None)
+        if (
+            surface.dimensions != 3 and scene.first_view == {}
+        ):  # wells are seen from above, a curve from the front
+            scene.first_view = {
+                "direction": (0.0, 1.0, 0.0) if surface.dimensions == 1 else (-0.22, 0.58, -0.78)
+            }
         super().accept(result, scene)
 
     def focus(self, result: Landscape, style: LandscapeStyle) -> Focus:

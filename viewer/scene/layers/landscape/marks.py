@@ -91,7 +91,10 @@ def pathways(result: Landscape, stage: Stage, memo: Memo) -> list[Primitive]:
 def highlight(result: Landscape, stage: Stage, focus: Focus) -> list[Primitive]:
     radius, points = node_radius(result, stage), result.graph.points
     ends = [end for end in (focus.start, focus.goal) if end is not None]
-    shapes: list[Primitive] = [Spheres(stage.place(points[ends]), 1.08 * radius, rgb(CHOSEN))] if ends else []
+    shapes: list[Primitive] = []
+    if ends:
+        places, ids = stage.place(points[ends]), np.array(ends)
+        shapes.append(Spheres(places, 1.08 * radius, rgb(CHOSEN), pickable=True, ids=ids, tag=MINIMA))
     if focus.way is not None:
         shapes.append(
             _curves(
