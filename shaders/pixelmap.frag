@@ -21,8 +21,12 @@ float cell(int x, int y) {
 #endif
 }
 
-void main() {
-    vec2 middle = u_corner + gl_FragCoord.xy * u_step;
+// The mean of the finite cells under a pixel, and the share of the pixel that they cover.
+vec2 mean_around(vec2 middle) {
+#ifdef CELL_FOR_PIXEL
+    float only = cell(int(middle.x), int(middle.y));
+    return isnan(only) || isinf(only) ? vec2(0.0) : vec2(only, 1.0);
+#else
     vec2 low = max(middle - u_footprint / 2.0, 0.0), high = min(middle + u_footprint / 2.0, vec2(u_shape));
     ivec2 first = ivec2(low), last = ivec2(ceil(high)) - 1;
     ivec2 counts = max(last - first + 1, 1);
@@ -39,8 +43,14 @@ void main() {
             area += weight;
         }
     }
+    return vec2(sum / max(known, 1e-30), known / max(area, 1e-30));
+#endif
+}
+
+void main() {
+    vec2 middle = u_corner + gl_FragCoord.xy * u_step, mean = mean_around(middle);
     bool inside = all(greaterThanEqual(middle, vec2(0))) && all(lessThanEqual(middle, vec2(u_shape)));
-    float share = clamp(sum / max(known, 1e-30) * u_normalise.x + u_normalise.y, 0.0, 1.0);
+    float share = clamp(mean.x * u_normalise.x + u_normalise.y, 0.0, 1.0);
     vec3 rgb = texelFetch(u_colormap, ivec2(int(share * 255.0 + 0.5), 0), 0).rgb;
-    color = vec4(rgb, inside ? known / max(area, 1e-30) : 0.0);
+    color = vec4(rgb, inside ? mean.y : 0.0);
 }

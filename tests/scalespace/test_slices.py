@@ -104,7 +104,7 @@ def test_a_sigma_that_the_base_does_not_hold_is_refused(wander):
         wander.at(sigma=5)
 
 
-@pytest.mark.parametrize("tau", [0, 0.6, 5, 13, 70, 1e6])
+@pytest.mark.parametrize("tau", [0, 0.6, 5, 13, 70, 250, 1e6])
 @pytest.mark.parametrize("window", [(0, 601, 50), (130, 200, 400)])
 def test_the_screen_shows_the_mean_of_the_exact_slice(wander, tau, window):
     strips, exact = Strips(wander, CPU), wander.at(0.5, tau).slice * 3  # bins are a third of an Å

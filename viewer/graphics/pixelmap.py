@@ -87,9 +87,11 @@ class Pixelmap:
             bound = self._ctx.fbo
             self._target.use()
             self._ctx.enable_only(moderngl.NOTHING)
-            self._programs.fill(
-                "pixelmap.frag", inputs, () if self._values.size[::-1] == self.shape else ("WRAPPED",)
-            )
+            defines = {
+                "WRAPPED": self._values.size[::-1] != self.shape,
+                "CELL_FOR_PIXEL": window is None and (width, height) == self.shape,  # spares the loops
+            }
+            self._programs.fill("pixelmap.frag", inputs, [name for name, holds in defines.items() if holds])
             if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
                 bound.use()
             self._drawn = wanted

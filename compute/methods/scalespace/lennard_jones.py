@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...model import Trajectory
 from ...model.atoms import categories
+from ...model.provenance import SAMPLE_PREFIX
 
 KJ_PER_KCAL = 4.184
 UFF = "UFF by element (Rappé et al., 1992), with geometric means"
@@ -52,9 +53,17 @@ def coefficients(run: Trajectory, atoms: np.ndarray) -> Coefficients:
 
 def _amber_file(run: Trajectory) -> Path | None:
     """MDAnalysis reads the atoms of an AMBER topology but not its coefficients, so the file is read again."""
-    topology = run.atoms.topology
-    file = getattr(topology, "file", None)
-    return Path(file) if file is not None and hasattr(topology, "type_indices") else None
+    from ...formats.detect import detect
+    from ...samples import find_sample
+
+    topology, names = run.atoms.topology, run.provenance.paths
+    if not hasattr(topology, "type_indices"):  # only AMBER's have these
+        return None
+    if not names:  # the user's own Universe
+        return Path(file) if (file := getattr(topology, "file", None)) else None
+    is_sample = names[0].startswith(SAMPLE_PREFIX)
+    paths = find_sample(run.provenance.name).paths if is_sample else [Path(name) for name in names]
+    return next((path for path in paths if path.is_file() and detect(path).name == "prmtop"), None)
 
 
 def amber_coefficients(text: str, path: Path, atom_count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -21,6 +21,7 @@ _SPLAT_NODES = 10
 _TABLE_STEPS = 16  # rows of the splat table per node
 _PADDING = 4.5  # in the widest σ, beyond each end of the range
 _MOST_NODES = 8192
+_GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
 def projected_kernel(shape: str, r: np.ndarray, a: np.ndarray, sigma: float) -> np.ndarray:
@@ -125,10 +126,12 @@ def blur_matrix(nodes: Nodes, low: float, high: float, bins: int, sigma: float) 
     nearest = np.floor((places - low) / part).astype(np.int64) - band // 2
     near = np.clip(nearest, 0, bins * parts - band)[:, None] + np.arange(band)
     shares = np.zeros(near.shape)
-    for offset in (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)):
+    # One point is as good where bins are narrow, except beside a cylinder's axis.
+    offsets = (0.5,) if 12 * size < width and nodes.shape != "cylinder" else _GAUSS_POINTS
+    for offset in offsets:
         shares += projected_kernel(nodes.shape, low + (near + offset) * part, places[:, None], width)
     cells = np.arange(nodes.count)[:, None] * bins + near // parts
-    matrix = np.bincount(cells.ravel(), shares.ravel() * (part / 2), nodes.count * bins)
+    matrix = np.bincount(cells.ravel(), shares.ravel() * (part / len(offsets)), nodes.count * bins)
     return _single(matrix.reshape(nodes.count, bins))
 
 

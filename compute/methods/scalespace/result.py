@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from threading import Lock
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from .settings import ScaleSpaceSettings
 from .smoothing import smooth
 
 _DERIVED = ("slice", "outside", "series")
+_matrix_lock = Lock()  # a slider's jobs all want the same matrix at once, and one should make it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -102,9 +104,10 @@ class ScaleSpace(Result):
 
     def matrix(self, sigma: float) -> np.ndarray:
         """What takes rows of the base slice to the bins at this σ."""
-        return blur_matrix(
-            self.nodes, float(self.edges[0]), float(self.edges[-1]), len(self.edges) - 1, sigma
-        )
+        with _matrix_lock:
+            return blur_matrix(
+                self.nodes, float(self.edges[0]), float(self.edges[-1]), len(self.edges) - 1, sigma
+            )
 
     def summary(self) -> dict[str, Any]:
         partner = self.chosen.get("partner", self.settings.partner)

@@ -43,21 +43,28 @@ class Strips:
 
     def strip(self, start: int, stop: int, columns: int, tau: float) -> Strip:
         """Rows `start` to `stop` in about so many columns at most."""
-        tau = effective(tau, len(self._base))
+        total = len(self._base)
+        tau = effective(tau, total)
         group = max(1, int(tau / _GROUPS_PER_TAU))
+        # A kernel that reaches far beyond the ends would read the run many times over. With groups that
+        # divide the run, or very nearly, the groups can be reflected in place of the frames.
+        reflects_groups = tau > total / 20 and group >= 32
+        if reflects_groups:
+            group = min(range(group, group // 3, -1), key=lambda size: -total % size)
         groups = math.ceil((stop - start) / columns / group)  # in a column
         stride = group * groups
         start -= start % stride  # so that a pan does not change which frames share a column
         count = math.ceil((stop - start) / stride)
         kernel = gaussian(tau / group)
-        weights = np.convolve(kernel, np.full(groups, 1 / groups))
-        radius, source, first = len(kernel) // 2, self._base, start - len(kernel) // 2
-        if group > 1:
-            source = self._blur(
-                source, start - radius * group, group, np.full(group, 1 / group), count * groups + 2 * radius
-            )
-            first = 0
-        return Strip(self._blur(source, first, groups, weights, count), start, stride)
+        source, first = self._base, start // group - len(kernel) // 2
+        if reflects_groups:
+            source = self._blur(source, 0, group, _box(group), math.ceil(total / group))
+        elif group > 1:
+            needed = count * groups + len(kernel) - 1
+            source, first = self._blur(source, first * group, group, _box(group), needed), 0
+        return Strip(
+            self._blur(source, first, groups, np.convolve(kernel, _box(groups)), count), start, stride
+        )
 
     def _blur(self, rows: Array, first: int, stride: int, weights: np.ndarray, count: int) -> Array:
         return self._kernels.blur_time(rows, first, stride, self.backend.asarray(weights, np.float32), count)
@@ -75,9 +82,13 @@ class Strips:
 
     def limit(self, sigma: float, tau: float) -> float:
         """The end of a colour range that suits the whole run, so that colours hold still in a pan."""
-        rows = np.unique(np.linspace(0, len(self._base) - 1, 64).astype(int))
-        sample = np.abs(roughly_smoothed_rows(self.result.base, rows, tau, 96) @ self.matrix(sigma))
+        rows = np.unique(np.linspace(0, len(self._base) - 1, 48).astype(int))
+        sample = np.abs(roughly_smoothed_rows(self.result.base, rows, tau, 48) @ self.matrix(sigma))
         return round_up(float(np.quantile(sample.max(axis=1), 0.9)))
+
+
+def _box(size: int) -> np.ndarray:
+    return np.full(size, 1 / size)
 
 
 def round_up(limit: float) -> float:

@@ -96,7 +96,7 @@ class ScaleSpacePanel(Panel[ScaleSpaceLayer]):
         room, origin = imgui.get_content_region_avail(), imgui.get_cursor_pos()
         profile_width = min(em(13), 0.2 * room.x) if has_time else 0.6 * room.x
         width = max(room.x - profile_width, em(8))
-        scale_height = max(room.y / (1.6 + 0.75 * len(stack)), em(6)) * has_time
+        scale_height = max(room.y / (1.3 + 0.8 * len(stack)), em(6)) * has_time
         height = max((room.y - scale_height) / len(stack), em(4))
         pixels = width * imgui.get_io().display_framebuffer_scale.x
         made = [panel.feed.slice(pixels) for panel in stack]
@@ -110,7 +110,9 @@ class ScaleSpacePanel(Panel[ScaleSpaceLayer]):
         aligned = implot.begin_aligned_plots("scale space")
         for panel, one, color, limit in zip(stack, made, colors, limits, strict=True):
             imgui.push_id(panel.layer.id)
-            title = full_title(panel.feed.result) + (f"   {Icon.SHOWN}" * (len(stack) > 1 and panel is self))
+            title = full_title(panel.feed.result) + (
+                f"   {Icon.SHOWN}" * (len(stack) > 1 and panel.layer.style.colors_atoms)
+            )
             if panel.slices.draw_slice(
                 ImVec2(width, height), one, limit, title, color if len(stack) > 1 else None
             ):
@@ -118,11 +120,10 @@ class ScaleSpacePanel(Panel[ScaleSpaceLayer]):
                 panel.layer.take_atoms(self.session.scene)
             imgui.pop_id()
         if has_time:
-            unit = self.feed.result.unit
             curves = [
                 (panel.feed, one, color)
                 for panel, one, color in zip(stack, made, colors, strict=True)
-                if one is not None and (panel is self or (unit and panel.feed.result.unit == unit))
+                if one is not None and panel.feed.result.title == self.feed.result.title
             ]
             if (tau := self.scales.draw(ImVec2(width, scale_height), pixels, curves)) is not None:
                 rescale(feeds, tau=tau)

@@ -55,6 +55,8 @@ class ScaleView:
             )
             implot.setup_axis_scale(_TAU, implot.Scale_.log10)
             implot.setup_axis_limits(_TAU, 0.85 * finest, float(backdrop.taus[-1]), imgui.Cond_.always)
+            decades = [10.0**power for power in range(int(np.log10(backdrop.taus[-1])) + 1)]
+            implot.setup_axis_ticks(_TAU, decades, [f"{decade:,.0f}" for decade in decades], False)
             implot.set_axes(implot.ImAxis_.x1, _TAU)
             self._draw_backdrop(backdrop)
             implot.set_axes(implot.ImAxis_.x1, _VALUE)
@@ -118,12 +120,10 @@ class ScaleView:
         is_lit = self._dragging or (self._is_on_line() and not imgui.is_mouse_down(0))
         if is_lit:
             imgui.set_mouse_cursor(imgui.MouseCursor_.resize_ns)
-        draw, color = implot.get_plot_draw_list(), imgui.get_color_u32(Theme.WARNING)
+        draw, color = implot.get_plot_draw_list(), imgui.get_color_u32(faded(Theme.TEXT, 0.85))
         for x in np.arange(left, left + width - em(0.5), em(0.9)).tolist():
             draw.add_line(ImVec2(x, y), ImVec2(x + em(0.5), y), color, em(0.18 if is_lit else 0.1))
-        implot.tag_y(
-            min(max(tau, finest), widest), Theme.WARNING, f"{tau:.3g}" if tau < 1000 else f"{tau:.0f}"
-        )
+        implot.tag_y(min(max(tau, finest), widest), Theme.TEXT, f"{tau:.3g}" if tau < 1000 else f"{tau:.0f}")
         if not self._dragging:
             return None
         under = min(implot.get_plot_mouse_pos().y, widest)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +21,8 @@ from .feed import Feed, Slice
 FLAGS = PLOT_FLAGS | implot.Flags_.no_legend
 QUIET_AXIS = implot.AxisFlags_.no_highlight | implot.AxisFlags_.no_grid_lines
 _SHELL = ImVec4(*REFERENCE_COLOR, 1.0)
-_BAR_STEPS = 32
+_BAR_STEPS = 15
+_BILINEAR_REACH = 1.6  # cells to a pixel that the sampler blends well enough by itself
 
 
 def plot_pixelmap(
@@ -34,7 +36,8 @@ def plot_pixelmap(
     pixels = (
         implot.plot_to_pixels(x[1], y[1]) - implot.plot_to_pixels(x[0], y[0])
     ) * imgui.get_io().display_framebuffer_scale
-    size = (min(pixelmap.shape[0], max(abs(pixels.x), 1)), min(pixelmap.shape[1], max(abs(pixels.y), 1)))
+    sides = zip(pixelmap.shape, (abs(pixels.x), abs(pixels.y)), strict=True)
+    size = [cells if cells <= _BILINEAR_REACH * side else side for cells, side in sides]
     texture = pixelmap.draw(size, colors, limits)
     implot.plot_image(
         "##image", imgui.ImTextureRef(texture.glo), implot.Point(x[0], y[0]), implot.Point(x[1], y[1])
@@ -62,6 +65,17 @@ def _distance_axis(feed: Feed, label: str | None) -> None:
     implot.setup_axis_limits(implot.ImAxis_.y1, *feed.result.edges[[0, -1]].tolist(), imgui.Cond_.always)
 
 
+@lru_cache(4)
+def _packed(colors: Colormap) -> list[int]:
+    """A colour map as Dear ImGui's 32-bit colours."""
+    return [imgui.IM_COL32(*rgb, 255) for rgb in colormap(colors).tolist()]
+
+
+def _amount(value: float, limit: float, unit: str) -> str:
+    """The far tail of a kernel reads as zero."""
+    return " ".join(f"{value if abs(value) > 1e-5 * limit else 0:.4g} {unit} per Å".split())
+
+
 def _color_axis(result: ScaleSpace, limit: float) -> None:
     """The right-hand axis labels the colour bar. Spaces before its numbers leave room for the bar."""
     unit = f"{result.unit or shorten(result.title, 12).replace('#', '')} / Å"
@@ -77,8 +91,7 @@ def _color_axis(result: ScaleSpace, limit: float) -> None:
 def _draw_color_bar(colors: Colormap) -> None:
     size, draw = implot.get_plot_size(), imgui.get_window_draw_list()
     corner = implot.get_plot_pos() + ImVec2(size.x + em(0.35), 0)
-    stops = colormap(colors)[np.linspace(255, 0, _BAR_STEPS + 1).astype(int)] / 255
-    codes = [imgui.get_color_u32(ImVec4(*stop, 1)) for stop in stops.tolist()]
+    codes = _packed(colors)[:: -255 // _BAR_STEPS]
     for k, (upper, lower) in enumerate(pairwise(codes)):
         top, bottom = (size.y * j / _BAR_STEPS for j in (k, k + 1))
         draw.add_rect_filled_multi_color(
@@ -131,7 +144,7 @@ class SliceView:
         self._rule(mouse.y, self._hair())
         value = made.value_at(self.feed.row_at(mouse.x), mouse.y)
         if value is not None and imgui.begin_tooltip():
-            imgui.text_unformatted(f"{value:.4g} {result.unit} per Å".replace("  ", " "))
+            imgui.text_unformatted(_amount(value, made.limit, result.unit))
             averaged = f" (mean of {made.strip.stride:,})" if made.strip.stride > 1 else ""
             imgui.text_colored(
                 Theme.MUTED,
@@ -187,7 +200,7 @@ class SliceView:
             else round_up(float(np.abs(values).max()))
         )
         implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
-        implot.setup_axis_limits(implot.ImAxis_.x1, -reach, reach, imgui.Cond_.always)
+        implot.setup_axis_limits(implot.ImAxis_.x1, -1.06 * reach, 1.06 * reach, imgui.Cond_.always)
         _distance_axis(feed, None)
         if values is not None:
             self._draw_bars(values, limit)
@@ -201,7 +214,7 @@ class SliceView:
             self._rule(distance, Theme.MUTED)
         if hovered and values is not None and distance is not None and imgui.begin_tooltip():
             value = values[min(max(int(np.searchsorted(result.edges, distance)) - 1, 0), len(values) - 1)]
-            imgui.text_unformatted(f"{value:.4g} {result.unit} per Å at {distance:.2f} Å".replace("  ", " "))
+            imgui.text_unformatted(f"{_amount(value, limit, result.unit)} at {distance:.2f} Å")
             imgui.text_colored(Theme.MUTED, "Drag to show only a shell of atoms; click to show them all.")
             imgui.end_tooltip()
         caption(f"Now, ±{reach:.3g}" if reach < 1000 else f"Now, ±{reach:,.0f}", Theme.MUTED)
@@ -209,18 +222,19 @@ class SliceView:
 
     def _draw_bars(self, values: np.ndarray, limit: float) -> None:
         """Fill the profile in the colours of the slice."""
-        edges, table = self.feed.result.edges, colormap(self.feed.layer.style.colormap) / 255
+        edges, table = self.feed.result.edges, _packed(self.feed.layer.style.colormap)
         corner, size, draw = implot.get_plot_pos(), implot.get_plot_size(), implot.get_plot_draw_list()
         zero = implot.plot_to_pixels(0.0, 0.0).x
         count = int(min(size.y / 2, 160))
         distances = np.linspace(edges[0], edges[-1], 2 * count + 1)[1::2]
         sampled = np.interp(distances, (edges[:-1] + edges[1:]) / 2, values)
         per_value = (implot.plot_to_pixels(limit, 0.0).x - zero) / limit
-        colors = table[np.clip((sampled / limit + 1) * 127.5, 0, 255).astype(int)].tolist()
-        for k, (value, color) in enumerate(zip(sampled.tolist(), colors, strict=True)):
-            top, bottom = (corner.y + size.y * (1 - j / count) for j in (k + 1, k))
-            draw.add_rect_filled(
-                ImVec2(zero, top),
-                ImVec2(zero + value * per_value, bottom),
-                imgui.get_color_u32(ImVec4(*color, 1)),
-            )
+        shades = np.clip((sampled / limit + 1) * 127.5, 0, 255).astype(int).tolist()
+        ys = np.linspace(corner.y + size.y, corner.y, count + 1).round().tolist()
+        for (bottom, top), tip, shade in zip(
+            pairwise(ys), (zero + sampled * per_value).tolist(), shades, strict=True
+        ):
+            if abs(tip - zero) >= 1:
+                draw.add_rect_filled(
+                    ImVec2(min(zero, tip), top), ImVec2(max(zero, tip), bottom), table[shade]
+                )
