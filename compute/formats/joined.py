@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..model import Atoms, Block, Frame, Source
 from ..model.source import SourceView
 
+_OPEN_PARTS = 64
+
 
 class Renamed(SourceView):
     """The same frames, with their atoms described anew."""
@@ -89,59 +91,63 @@ def _retyped(merged: Atoms, own: Atoms) -> Atoms:
 
 
 class Chain(Source):
-    """Each part is opened when its frames are first needed. They must all hold the same atoms."""
+    """Files played one after another. They must all hold the same atoms."""
 
-    def __init__(self, paths: Sequence[Path], openers: Sequence[Callable[[], Source]]) -> None:
+    def __init__(self, paths: Sequence[Path], open_part: Callable[[int, Atoms | None], Source]) -> None:
         super().__init__()
-        self._paths, self._openers = paths, openers
-        self._parts = [openers[0]()]
-        self._firsts = [0]
+        self._paths = paths
+        self._head = head = open_part(0, None)
+        self.format, self.properties, self.opening_atoms = head.format, head.properties, first_atoms(head)
+        atoms = self.opening_atoms
+        # There may be a file per frame, and a library's reader keeps its file open.
+        self._later = lru_cache(_OPEN_PARTS)(lambda number: open_part(number, atoms))
+        self._firsts: list[int] = []
         self._lock = threading.Lock()
-        self.format, self.properties = self._parts[0].format, self._parts[0].properties
-        self.opening_atoms = first_atoms(self._parts[0])
-        self._collect_warnings()
+        self._take_warnings(head)
 
-    def _collect_warnings(self) -> None:
-        for part in self._parts:
-            for warning in part.warnings:
-                self.warn(warning)
+    def _part(self, number: int) -> Source:
+        return self._later(number) if number else self._head
 
-    def _open_all(self) -> None:
+    def _take_warnings(self, part: Source) -> None:
+        for warning in part.warnings:
+            self.warn(warning)
+
+    def _starts(self) -> list[int]:
+        """The first frame of each part, and then the total."""
         with self._lock:
-            while (number := len(self._parts)) < len(self._openers):
-                part = self._openers[number]()
-                if len(part.atoms) != len(self._parts[0].atoms):
-                    raise InputError(
-                        f"{self._paths[number]} has {len(part.atoms):,} atoms and {self._paths[0]} has "
-                        f"{len(self._parts[0].atoms):,}. Files played in order must hold the same atoms."
-                    )
-                self._firsts.append(self._firsts[-1] + self._parts[-1].frame_count)
-                self._parts.append(part)
-
-    @cached_property
-    def _count(self) -> int:
-        self._open_all()
-        count = self._firsts[-1] + self._parts[-1].frame_count
-        self._collect_warnings()
-        return count
+            if not self._firsts:
+                firsts = [0]
+                for number, path in enumerate(self._paths):
+                    part = self._part(number)
+                    if len(part.atoms) != len(self._head.atoms):
+                        raise InputError(
+                            f"{path} has {len(part.atoms):,} atoms and {self._paths[0]} has "
+                            f"{len(self._head.atoms):,}. Files played in order must hold the same atoms."
+                        )
+                    firsts.append(firsts[-1] + part.frame_count)
+                    self._take_warnings(part)
+                self._firsts = firsts
+            return self._firsts
 
     @property
     def frame_count(self) -> int:
-        return self._count
+        return self._starts()[-1]
 
     @property
     def atoms(self) -> Atoms:
-        return self._parts[0].atoms
+        return self._head.atoms
 
     def _locate(self, frames: range) -> Iterator[tuple[Source, range]]:
-        if frames[0] < 0 or (frames[-1] > 0 and frames[-1] >= self._count):
+        starts = [0, 1] if frames == range(1) else self._starts()  # the first frame waits for no other file
+        if frames[0] < 0 or frames[-1] >= starts[-1]:
             raise IndexError(f"{self._paths[0]} has no frame {frames[-1]}")
         while frames:
-            number = bisect_right(self._firsts, frames[0]) - 1 if frames[0] else 0
-            first = self._firsts[number]
-            end = self._firsts[number + 1] if frames[-1] and number + 1 < len(self._firsts) else frames.stop
+            number = bisect_right(starts, frames[0]) - 1
+            first, end = starts[number : number + 2]
             local = range(frames[0] - first, min(frames.stop, end) - first, frames.step)
-            yield self._parts[number], local
+            part = self._part(number)
+            yield part, local
+            self._take_warnings(part)
             frames = frames[len(local) :]
 
     def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
@@ -149,7 +155,6 @@ class Chain(Source):
             part.read(local, atoms, [name for name in properties if name in part.properties])
             for part, local in self._locate(frames)
         ]
-        self._collect_warnings()
 
         def joined(arrays: list[np.ndarray | None], fill: float, shape: tuple[int, ...]) -> np.ndarray:
             pairs = zip(arrays, blocks, strict=True)
@@ -177,15 +182,14 @@ class Chain(Source):
 
     @cached_property
     def _widths(self) -> dict[str, tuple[int, ...]]:
-        return {name: values.shape[1:] for name, values in self._parts[0].frame(0).properties.items()}
+        return {name: values.shape[1:] for name, values in self._head.frame(0).properties.items()}
 
     def time(self, number: int) -> float | None:
         part, local = next(self._locate(range(number, number + 1)))
         return part.time(local[0])
 
     def series(self) -> Mapping[str, np.ndarray]:
-        self._open_all()
-        found = [part.series() for part in self._parts]
+        found = [self._part(number).series() for number in range(len(self._paths))]
         return {
             name: np.concatenate([s[name] for s in found])
             for name in found[0]
@@ -193,5 +197,5 @@ class Chain(Source):
         }
 
     def close(self) -> None:
-        for part in self._parts:
-            part.close()
+        self._head.close()
+        self._later.cache_clear()

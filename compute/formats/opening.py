@@ -48,8 +48,11 @@ def open_files(given: Sequence[Path], format: str | None, types: Mapping[str, st
     # Text files of one format share an index, which matches their atoms by id.
     runs = groupby(enumerate(files), lambda item: item[1][1] if item[1][1].name in _TEXT_READERS else item[0])
     parts = [[file for _, file in run] for _, run in runs]
-    openers = [partial(_open, [path for path, _ in part], part[0][1], topology) for part in parts]
-    source = openers[0]() if len(parts) == 1 else Chain([part[0][0] for part in parts], openers)
+
+    def open_part(number: int, atoms: Atoms | None) -> Source:
+        return _open([path for path, _ in parts[number]], parts[number][0][1], topology or atoms)
+
+    source = open_part(0, None) if len(parts) == 1 else Chain([part[0][0] for part in parts], open_part)
     if topology is not None and topology_file is not None:
         source = with_topology(source, topology, topology_file[0], files[0][0])
     if types:

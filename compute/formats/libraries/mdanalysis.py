@@ -149,6 +149,8 @@ def universe_source(given: Any) -> ReaderSource:
     universe, group = given.universe, given.atoms
     if not hasattr(universe, "trajectory") or not len(group):
         raise InputError("This Universe has no atoms or no coordinates. Load a trajectory into it first.")
+    if isinstance(universe.filename, str | Path):
+        universe._topology.file = Path(universe.filename)  # for force field tables that MDAnalysis leaves out
     with quietly():
         atoms = atoms_of(universe._topology)
     subset = None if np.array_equal(group.ix, np.arange(len(atoms))) else np.asarray(group.ix)

@@ -84,12 +84,12 @@ def is_cp2k(comment: bytes) -> bool:
     return re.match(rb"\s*i\s*=\s*\d+,", comment) is not None
 
 
-def plain_columns(row: list[bytes]) -> Columns:
-    """With no Properties, a label and x y z come first, and any numbers after them are named by column."""
-    if len(row) == 3 and all(map(is_number, row)):
+def plain_columns(rows: list[list[bytes]]) -> Columns:
+    """With no Properties, a label and x y z come first. Numbers that follow in all these rows are extras."""
+    if len(rows[0]) == 3 and all(map(is_number, rows[0])):
         return Columns(3, (0, 1, 2))
     count = 4
-    while count < min(len(row), 100) and is_number(row[count]):
+    while count < 100 and all(count < len(row) and is_number(row[count]) for row in rows):
         count += 1
     extra = {f"column{column + 1}": (column,) for column in range(4, count)}
     return Columns(count, (1, 2, 3), ragged=True, labels={"species": 0}, properties=extra)

@@ -8,7 +8,7 @@ import msgspec
 
 from ..limits import MAX_ATOMS, MAX_BLANK_LINES
 from .lines import Lines
-from .plain import ScanError, fields, is_number
+from .plain import ScanError, fields, is_number, untypeset
 from .words import quoted
 
 _IGNORED = b" \t\r\n\0\x1a"  # zeros pad a file after a crash, and DOS ends one with Ctrl-Z
@@ -104,7 +104,7 @@ class Grammar(ABC, Generic[AnyLayout]):
 
 
 def _trimmed(line: bytes) -> bytes:
-    return line.removeprefix(b"\xef\xbb\xbf").strip(_IGNORED)  # joined files may each bring a byte-order mark
+    return untypeset(line).strip(_IGNORED)
 
 
 def is_blank(text: bytes) -> bool:

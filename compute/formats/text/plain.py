@@ -25,11 +25,17 @@ class ScanError(ValueError):
         self.reason, self.offset = reason, offset
 
 
-def fields(line: bytes) -> list[bytes]:
-    """The columns of a line. Numbers that touch are parted, and a quoted word is one column."""
+def untypeset(line: bytes) -> bytes:
+    """Without what a copy from a web page brings, or the byte-order mark of a file joined to another."""
     if not line.isascii():
         for typeset, plain in _TYPESET.items():
             line = line.replace(typeset.encode(), plain)
+    return line
+
+
+def fields(line: bytes) -> list[bytes]:
+    """The columns of a line. Numbers that touch are parted, and a quoted word is one column."""
+    line = untypeset(line)
     found = [inside or bare for inside, bare in _FIELD.findall(line)] if b'"' in line else line.split()
     if not _TOUCHING.search(line):
         return found

@@ -58,7 +58,11 @@ class XyzSource(TextSource[Layout]):
         for declaration, run in groupby(comment.value(text, "properties") for text in _comments(batch)):
             part = batch.part(start, start := start + len(list(run)))
             if declaration is None:
-                yield part, comment.plain_columns(fields(part.part(0, 1).lines(part.layout.header_lines)[0]))
+                rows = [fields(part.part(0, 1).lines(part.layout.header_lines)[0])]
+                if len(rows[0]) > 4:
+                    count = part.layout.rows
+                    rows += map(fields, part.rows(range(count - 1, 0, -1 - count // 100)))
+                yield part, comment.plain_columns(rows)
                 continue
             with _blaming(part):
                 columns = comment.declared_columns(declaration)
