@@ -34,7 +34,7 @@ def quality(points, sites, vectors=None):
 
 
 def best_exchange(a, b, least, most):
-    """The lowest sum of squares that two sites, held at their means, can reach by sharing out their points."""
+    """The lowest sum of squares that two sites, held at their means, reach by sharing their points."""
     both = np.concatenate([a, b])
     to_a, to_b = (((both - site.mean(axis=0)) ** 2).sum(axis=1) for site in (a, b))
     order = np.argsort(to_a - to_b)

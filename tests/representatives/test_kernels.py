@@ -31,14 +31,14 @@ def test_the_tree_finds_the_nearest_points_once_each(seed, count, share, vectors
     found = tree.nearest(tree.fold(queries), wanted)
     expected = naive.distances(queries, points, vectors)
     assert np.allclose(np.sort(found.squared) ** 0.5, np.sort(expected)[:, :wanted], atol=1e-4)
-    assert np.allclose(np.take_along_axis(expected, found.index, 1), found.squared**0.5, atol=1e-4)
-    assert all(len(set(row)) == wanted for row in found.index)
+    assert np.allclose(np.take_along_axis(expected, found.point, 1), found.squared**0.5, atol=1e-4)
+    assert all(len(set(row)) == wanted for row in found.point)
 
 
 def test_a_point_exactly_half_a_cell_away_counts_once():
     points = np.indices((4, 4, 4)).reshape(3, -1).T.astype(float)
     tree = Tree(points, Lattice(Cell(4 * np.eye(3))))
-    assert sorted(tree.nearest(tree.fold(points[:1]), 64).index[0]) == list(range(64))
+    assert sorted(tree.nearest(tree.fold(points[:1]), 64).point[0]) == list(range(64))
 
 
 def test_claimed_points_leave_the_tree():

@@ -1,7 +1,7 @@
 """Tracers in the Arnold–Beltrami–Childress flow, integrated when a frame is asked for.
 
-As in Frey et al. (2011), A = √3, B = √2 and C = 1, and time runs backwards in steps of 0.02, so that 400 steps
-reach T = −8. The tracers start at random in the flow's periodic cube.
+As in Frey et al. (2011), A = √3, B = √2 and C = 1, and time runs backwards in steps of 0.02, so that 400
+steps reach T = −8. The tracers start at random in the flow's periodic cube.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ A, B, C = math.sqrt(3), math.sqrt(2), 1.0
 SIDE = 2 * math.pi
 STEP = -0.02
 PIECE = 8192  # tracers that are advanced together, within the cache
-KEPT_BYTES = 64 << 20  # for earlier frames, so that going back need not start from the first
+KEPT, KEPT_BYTES = 16, 64 << 20  # limits on the earlier frames that are kept for going back
 
 
 def velocity(positions: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ class Flow(Source):
         self._atoms, self._frames, self._lock = Atoms(points), frames, threading.Lock()
         start = np.random.default_rng(2011).random((3, points), np.float32) * np.float32(SIDE)
         self._kept, self._latest = {0: start}, (0, start)
-        self._spacing = max(1, math.ceil(frames * start.nbytes / KEPT_BYTES))
+        self._spacing = math.ceil(frames / min(KEPT, KEPT_BYTES / start.nbytes))
 
     @property
     def frame_count(self) -> int:

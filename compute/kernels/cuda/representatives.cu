@@ -7,7 +7,8 @@ constexpr double NOISE = 1e-6;
 
 template <typename T>
 __device__ inline T warp_max(T value) {
-    for (int step = WARP / 2; step > 0; step /= 2) value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
+    for (int step = WARP / 2; step > 0; step /= 2)
+        value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
     return value;
 }
 
@@ -77,7 +78,8 @@ extern "C" __global__ void outliers(const float* offsets, i64 slots, const i64* 
     if (row >= rows) return;
     i64 site = sites[row];
     for (i64 slot = starts[site] + lane_index(); slot < starts[site] + sizes[site]; slot += WARP)
-        if (squared_offset(offsets, slots, slot) > limits[row] * limits[row]) out[atomicAdd(count, 1ull)] = slot;
+        if (squared_offset(offsets, slots, slot) > limits[row] * limits[row])
+            out[atomicAdd(count, 1ull)] = slot;
 }
 
 // One site of a pair. Its heap of candidates lies in the scratch arrays, beside its own slots.
@@ -180,13 +182,15 @@ extern "C" __global__ void exchange(float* offsets, i64 slots, int* members, con
     a.weigh(offsets, slots, centres + 3 * a.site, d, 1);
     b.weigh(offsets, slots, centres + 3 * b.site, d, -1);
     double noise = NOISE * (apart + span * span);
-    if (a.best + b.best <= noise && (a.gives <= 0 || a.best <= noise) && (b.gives <= 0 || b.best <= noise)) return;
+    if (a.best + b.best <= noise && (a.gives <= 0 || a.best <= noise) && (b.gives <= 0 || b.best <= noise))
+        return;
     a.shortlist(min(0.f, -b.best));
     b.shortlist(min(0.f, -a.best));
     if (lane_index() != 0) return;  // the few swaps depend on one another
 
     for (int s = 0; s < 2; ++s)
-        for (int at = sides[s].left / 2 - 1; at >= 0; --at) sides[s].sink(at, sides[s].keys[at], sides[s].items[at]);
+        for (int at = sides[s].left / 2 - 1; at >= 0; --at)
+            sides[s].sink(at, sides[s].keys[at], sides[s].items[at]);
     double step[2][3] = {}, farthest[2] = {}, fall = 0;
     while (true) {
         double gain[2] = {a.left ? a.keys[0] : -infinity(), b.left ? b.keys[0] : -infinity()};

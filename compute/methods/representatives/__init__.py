@@ -1,7 +1,7 @@
 """A few thousand pathlines for millions of particles.
 
-After Frey et al., "Loose Capacity-Constrained Representatives for the Qualitative Visual Analysis in Molecular
-Dynamics" (2011).
+After Frey et al., "Loose Capacity-Constrained Representatives for the Qualitative Visual Analysis in
+Molecular Dynamics" (2011).
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ def representatives(run: Any, **settings: Any) -> Representatives:
 
     With m particles for each site and looseness l, every site has from max(1, ⌊m(1−l)⌋) to ⌈m(1+l)⌉ of them,
     and lies at their mean. The result has `frames` (F), `sites` (F,K,3, unwrapped, Å), `sizes` (F,K),
-    `assignment` (N, in the last frame) and, with `score`, `quality` (F). If the run is interrupted, the frames
-    that were finished are returned, with `complete` false.
+    `assignment` (N, in the last frame) and, with `score`, `quality` (F). If the run is interrupted, the
+    frames that were finished are returned, with `complete` false.
     """
     return METHOD.call(run, settings)

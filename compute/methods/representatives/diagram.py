@@ -109,7 +109,7 @@ class Diagram:
         ranks[tree.order] = everyone
         bits, codes = count.bit_length(), []
         for asked, found in searches:
-            a, b = ranks[asked][:, None], ranks[found.index]
+            a, b = ranks[asked][:, None], ranks[found.point]
             image = np.where(a < b, found.image, lattice.opposite[found.image])
             code = (np.minimum(a, b) << bits | np.maximum(a, b)) << 7 | image
             codes.append(code[(a != b) & np.isfinite(found.squared)])
@@ -140,7 +140,7 @@ class Diagram:
         )
 
     def _make_room(self) -> bool:
-        """Give more slots to sites that have filled theirs short of their capacity. Returns whether any had."""
+        """Give more slots to sites that filled theirs short of their capacity. Returns whether any had."""
         sizes = self.sizes
         if not ((sizes == np.diff(self._starts)) & (sizes < self.most)).any():
             return False

@@ -68,7 +68,7 @@ class _Job:
         count = full.count or 1
         if count > particles:
             raise InputError(
-                f"--count {count} is more than the {particles:,} particles chosen from {run.provenance.name}, "
+                f"--count {count} is more than the {particles:,} particles taken from {run.provenance.name}, "
                 f"and each representative needs at least one. Give a --count of {particles} or less."
             )
         self.properties = Properties(run, self.atoms, settings.average)
@@ -114,10 +114,10 @@ class _Job:
     def _points(self, block: Block, row: int) -> np.ndarray:
         points = block.positions[row]
         if not (points.min() > -1e15 and points.max() < 1e15):  # their squares must fit a float32
-            atom = self.atoms[np.flatnonzero(~(np.abs(points) < 1e15).all(axis=1))[0]]
+            atom = int(self.atoms[(np.abs(points) < 1e15).all(axis=1).argmin()])
             raise _BadFrame(
-                f"{self.run.provenance.name}, frame {block.frames[row]}: {self.run.atoms.describe(atom)} has no "
-                "finite position. Leave it out with --select, or leave out the frame with --frames."
+                f"{self.run.provenance.name}, frame {block.frames[row]}: {self.run.atoms.describe(atom)} "
+                "has no finite position. Leave it out with --select, or leave out the frame with --frames."
             )
         return points
 

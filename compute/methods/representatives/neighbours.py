@@ -73,7 +73,7 @@ def split(points: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
 class Found(NamedTuple):
     """One row for each query: the farthest of its neighbours first, and the rest in no order."""
 
-    index: np.ndarray
+    point: np.ndarray
     image: np.ndarray  # the neighbour lies at its folded position minus this row of the lattice's shifts
     squared: np.ndarray
 
@@ -110,7 +110,7 @@ class Tree:
         """As `nearest`, one query after another, with each point leaving the tree once found `uses` times."""
         found = _empty(len(queries), count)
         search(*self._arrays(), self.lattice.safe, np.full(len(self.order), uses, np.int64), queries, *found)
-        return found.index
+        return found.point
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self._points, self.order, self._boxes, self._alive, self.lattice.shifts, self.lattice.packed

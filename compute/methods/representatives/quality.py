@@ -9,7 +9,7 @@ import numpy as np
 from ...model import Cell
 from .neighbours import Lattice, Tree
 
-# The volume for each site, in units of the radius, when spheres, discs or rods are packed as closely as can be.
+# The volume for each site, in units of the radius, in the closest packing of rods, discs and spheres.
 _PACKING = {1: 2.0, 2: 2 * math.sqrt(3), 3: 4 * math.sqrt(2)}
 
 
@@ -39,4 +39,4 @@ class Judge:
         radius = self._sides.mean() * (_PACKING[dimensions] * len(sites)) ** (-1 / dimensions)
         found = self._tree.nearest(self._tree.fold(sites), max(1, round(self._count / len(sites))))
         cover = radius**2 / np.maximum(found.squared.ravel(), radius**2, dtype=np.float64)
-        return float(np.minimum(np.bincount(found.index.ravel(), cover), 1).sum() / self._count)
+        return float(np.minimum(np.bincount(found.point.ravel(), cover), 1).sum() / self._count)

@@ -40,7 +40,7 @@ def relax(diagram: Diagram) -> bool:
     tree = Tree(diagram.sites, diagram.lattice)
 
     def around(sites: np.ndarray, offset: np.ndarray, wanted: int) -> tuple[np.ndarray, np.ndarray]:
-        """The sites nearest to a place beside each of `sites`, closest first, and the gaps to their anchors."""
+        """The sites nearest to a place beside each of `sites`, closest first, and the gaps to them."""
         places = tree.fold(diagram.sites[sites] + offset)
         found = tree.nearest(places, min(wanted, count))
         order = np.argsort(found.squared, axis=1, kind="stable")

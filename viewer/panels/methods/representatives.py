@@ -14,7 +14,7 @@ from ..theme import Theme, em, faded
 from ..widgets import button, fact, heading, note, same_line_if_fits, text, tooltip
 
 _ABOUT = {
-    "representatives": "Each stands for about the same number of particles, so their density is the particles'.",
+    "representatives": "Each stands for about as many particles, so their density follows the particles'.",
     "random": "As many particles, picked by chance. They clump, leave gaps, and miss thin features.",
     "kmeans": "No limit on the share. Thin regions, such as vapour, get too many sites and look too dense.",
 }

@@ -22,7 +22,7 @@ def _gains(
     level: float,
     out: np.ndarray,
     base: int,
-) -> float:
+) -> np.float32:
     """By how much the squared distance of each point would fall at the other site. Returns the largest."""
     best = np.float32(-3e38)
     for i in range(np.uint64(count)):
@@ -34,7 +34,7 @@ def _gains(
 
 
 @helper
-def _shortlist(keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float) -> int:
+def _shortlist(keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float) -> np.int64:
     """Make a heap of the gains above `floor`, with their slots as its items."""
     kept = np.int64(0)
     for i in range(count):

@@ -41,7 +41,7 @@ def _move(offsets: np.ndarray, axis: int, begin: int, end: int, by: float) -> No
 
 
 @vector_helper
-def _spread(offsets: np.ndarray, begin: int, end: int) -> tuple[float, float]:
+def _spread(offsets: np.ndarray, begin: int, end: int) -> tuple[np.float32, np.float32]:
     """The largest squared offset, and the sum of them all."""
     largest = total = np.float32(0)
     for slot in range(begin, end):

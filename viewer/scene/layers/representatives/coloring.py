@@ -68,12 +68,13 @@ def coloring(name: str, result: Representatives, paths: Pathlines, tracks: Track
         limits = (float(paths.sizes.min()), float(paths.sizes.max()))
         return Coloring("Particles represented", paths.sizes.astype(np.float32), limits)
     if name in ("speed", "direction"):
-        timed = result.times is not None and bool((np.diff(result.times) > 0).all())
-        moments = result.times if timed else result.frames
+        moments, unit = result.frames, "frame"
+        if result.times is not None and (np.diff(result.times) > 0).all():
+            moments, unit = result.times, "ps"
         velocity = np.gradient(tracks.sites, moments, axis=0) if len(tracks.sites) > 1 else 0 * tracks.sites
         speed = np.linalg.norm(velocity, axis=2).astype(np.float32)
         if name == "speed":
-            return Coloring(f"Speed (Å/{'ps' if timed else 'frame'})", speed, (0.0, _limits(speed)[1]))
+            return Coloring(f"Speed (Å/{unit})", speed, (0.0, _limits(speed)[1]))
         heading = velocity / np.maximum(speed, 1e-30)[..., None]
         weights = np.concatenate([heading.clip(min=0), heading.clip(max=0)], axis=2) ** 2
         colors = weights @ _HEADINGS.astype(np.float32) + 128 * (speed == 0)[..., None]
@@ -81,8 +82,8 @@ def coloring(name: str, result: Representatives, paths: Pathlines, tracks: Track
     key = next((key for key in (name, f"fraction_{name}") if key in paths.means), None)
     if key is None:
         raise InputError(
-            f"Representatives cannot be coloured by {name!r}. Choose from: {', '.join([*COLORINGS, *paths.means])}; "
-            "or name the property with --average."
+            f"Representatives cannot be coloured by {name!r}. "
+            f"Choose from: {', '.join([*COLORINGS, *paths.means])}; or name the property with --average."
         )
     limits = (0.0, 1.0) if key.startswith("fraction_") else _limits(paths.means[key])
     return Coloring(property_title(key), paths.means[key], limits)

@@ -50,7 +50,7 @@ class Drawing:
     def coloring(self) -> Coloring:
         name, result = self.style.color, self.result
         if name == "time":
-            return Coloring("Frame", limits=(float(self.span[0]), float(self.span[1])))
+            return Coloring("Frame", limits=(float(result.frames[0]), float(result.frames[-1])))
         return self.memo(
             "coloring", (name, self.tracks), lambda: coloring(name, result, self.paths, self.tracks)
         )
@@ -78,9 +78,7 @@ class Drawing:
         if chosen.colors is not None:
             return [chosen.legend] if chosen.legend else []
         if chosen.values is None and times is not None and times[-1] > times[0]:
-            first, last = np.interp(chosen.limits, self.result.frames, times).tolist()
-            if self.result.frames[0] <= chosen.limits[0] and chosen.limits[1] <= self.result.frames[-1]:
-                return [ColorBar("Time (ps)", self.style.colormap, (first, last))]
+            return [ColorBar("Time (ps)", self.style.colormap, (float(times[0]), float(times[-1])))]
         return [ColorBar(chosen.title, self.style.colormap, chosen.limits)]
 
     def _pathlines(self) -> list[Primitive]:
@@ -185,7 +183,7 @@ class Drawing:
 
         points = self.moment.frame_at(int(self.result.frames[self.row])).positions[self.result.atoms]
         tree = Tree(self.paths.sites[self.row], Lattice(self.result.cell(self.row)))
-        return tree.nearest(tree.fold(points), 1).index[:, 0]
+        return tree.nearest(tree.fold(points), 1).point[:, 0]
 
     def _particles(self) -> list[Primitive]:
         frame, memo, atoms = self.moment.followed, self.memo, self.result.atoms

@@ -28,7 +28,7 @@ class RepresentativeStyle(Settings):
     )
     color: str = setting(
         "time",
-        f"Colour by {', '.join(COLORINGS)}, or the name of a per-atom property, for its mean over the particles.",
+        f"Colour by {', '.join(COLORINGS)}, or by the mean of a per-atom property, given by name.",
         label="Colour by",
         metavar="NAME",
     )
@@ -62,7 +62,7 @@ class RepresentativeStyle(Settings):
     )
     smoothing: float = setting(
         1.0,
-        "The width of a Gaussian in time that takes the thermal jitter out of the drawing. 0 shows the exact sites.",
+        "Averages the drawing over time, to take out thermal jitter. 0 shows the exact sites.",
         unit="frames",
         low=0,
         high=1000,

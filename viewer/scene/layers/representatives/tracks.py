@@ -1,4 +1,4 @@
-"""Pathlines made ready to draw. On CUDA they stay on the card, and kernels write them into OpenGL's buffers."""
+"""Pathlines made ready to draw. On CUDA, kernels write them straight into OpenGL's buffers."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ MOST_PIECES = 4
 
 
 def smoothed(sites: np.ndarray, width: float) -> np.ndarray:
-    """(F,K,3) sites under a Gaussian in time. Mirroring through the ends keeps those, and any steady drift."""
+    """(F,K,3) sites under a Gaussian in time. Mirroring through the ends keeps those, and any drift."""
     reach = min(int(3 * width + 0.5), len(sites) - 1)
     if reach == 0:
         return sites
