@@ -194,6 +194,21 @@ def test_unusable_runs_are_refused(three):
     assert conformations(positions[:3, :3], features=1).xy.shape == (3, 2)
 
 
+def test_a_drift_is_called_one():
+    random = np.random.default_rng(0)
+    result = conformations(np.linspace(chain(random), chain(random), 100))
+    assert "stages of one change" in result.warnings[0]
+
+
+def test_a_proteins_angles_are_those_of_its_backbone():
+    positions, _ = planted([6], atoms=80)
+    names, residues = np.tile(["N", "CA", "C", "O"], 20), np.arange(80) // 4
+    bonds = np.array([(k - 1 - (k % 4 == 0), k) for k in range(1, 80)])
+    run = bonded_run(positions, names=names, residues=residues, resnames=np.full(80, "GLY"), bonds=bonds)
+    found = {" ".join(names[torsion]) for torsion in conformations(run, descriptor="dihedrals").torsions}
+    assert found == {"C N CA C", "N CA C N", "CA C N CA"}  # φ, ψ and ω
+
+
 def test_a_job_can_be_cancelled_while_it_clusters(three):
     progress = Progress(lambda _, text: progress.cancel() if "clustering" in text else None)
     with pytest.raises(Cancelled):

@@ -18,7 +18,7 @@ def mapped():
 
 
 def test_a_saved_result_comes_back_whole(mapped, tmp_path):
-    positions, _, result = mapped
+    result = mapped[2]
     result.save(tmp_path / "map.npz")
     loaded = load_result(tmp_path / "map.npz")
     np.testing.assert_equal(loaded.to_arrays(), result.to_arrays())

@@ -9,14 +9,16 @@ from scipy.spatial.distance import pdist
 
 from kinetrace.compute import conformations
 from kinetrace.compute.errors import InputError
+from kinetrace.compute.methods.conformations import writers
 from kinetrace.viewer.panels.methods.conformations.strip import stacked
-from kinetrace.viewer.scene.colors import categorical
+from kinetrace.viewer.scene.colors import PALETTE, categorical
 from kinetrace.viewer.scene.compose import compose
 from kinetrace.viewer.scene.layers.base import Pick, Series
 from kinetrace.viewer.scene.layers.conformations.ellipsoids import PADDING, fit_ellipsoids
 from kinetrace.viewer.scene.layers.conformations.lasso import inside_polygon, pack_frames, unpack_frames
+from kinetrace.viewer.scene.layers.conformations.stage import OUTLINE
 from kinetrace.viewer.scene.opening import complete, scene_of
-from kinetrace.viewer.scene.primitives import Labels, Mesh, Spheres
+from kinetrace.viewer.scene.primitives import Labels, Mesh, Spheres, silhouette
 from kinetrace.viewer.scene.scene import Scene
 
 POSITIONS, TRUTH = planted([70, 40, 20], noise=0.06, seed=2)
@@ -36,7 +38,8 @@ def scene_with(run, result, **style):
 
 
 def shapes(scene, kind):
-    return [shape for shape in compose(scene).picture.primitives if isinstance(shape, kind)]
+    drawn = compose(scene).picture.primitives
+    return [shape for shape in drawn if isinstance(shape, kind) and shape.tag != OUTLINE]
 
 
 def test_the_current_frame_is_held_still_and_keeps_its_shape(mapped):
@@ -51,6 +54,19 @@ def test_the_current_frame_is_held_still_and_keeps_its_shape(mapped):
     assert abs(poses[0] - poses[1]).max() < 0.6
     layer.restyle(hold=False)
     np.testing.assert_allclose(shapes(scene, Spheres)[0].positions, POSITIONS[scene.clock.frame], atol=1e-4)
+
+
+def test_the_framed_view_does_not_move_with_the_frame(mapped):
+    scene, _ = scene_with(*mapped)
+    outlines = []
+    for frame in mapped[1].central_frames:
+        scene.clock.seek(frame)
+        outlines.append(silhouette(compose(scene).picture))
+    np.testing.assert_allclose(outlines[1:], [outlines[0]] * 2)
+
+
+def test_figures_use_the_windows_colours():
+    assert [list(bytes.fromhex(code)) for code in writers.PALETTE.split()] == PALETTE.tolist()
 
 
 def test_central_frames_show_without_the_run_and_lead_to_their_frames(mapped):
@@ -96,7 +112,7 @@ def test_telling_distances_are_written_on_the_molecule(mapped):
     result = mapped[1]
     scene, _ = scene_with(*mapped, central="none", compare=result.tree.conformations[:2])
     lengths = [np.linalg.norm(np.subtract(*POSITIONS[0, list(one.atoms)])) for one in result.contrast(0, 1)]
-    assert shapes(scene, Labels)[0].texts == [f"{length:.1f} Å" for length in lengths]
+    assert [label.texts[0] for label in shapes(scene, Labels)] == [f"{length:.1f} Å" for length in lengths]
 
 
 @given(st.integers(0, 1000))

@@ -32,7 +32,7 @@ class Scatter:
         diameter: float,
         line_color: tuple[float, ...] | None = None,
     ) -> moderngl.Texture:
-        """(N,2) points in (N,4) uint8 colours, within (x0, x1, y0, y1), joined in order if `line_color` is given.
+        """(N,2) points in (N,4) uint8 colours, within (x0, x1, y0, y1). A `line_color` joins them.
 
         An array is uploaded only if it is a new object, and the picture is drawn only if something changed.
         """

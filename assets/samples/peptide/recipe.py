@@ -2,7 +2,7 @@
 """Simulate Ace-Phe-Ala-Nme in implicit water. Needs OpenMM; writes peptide.pdb and peptide.xtc here.
 
 Amber ff99SB-ILDN with the OBC solvent model, Langevin dynamics at 380 K. The warmth and the low friction
-let the side chain and the backbone change state many times in 4.8 ns.
+let the side chain and the backbone change state many times in 3.6 ns.
 """
 
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-FRAMES = 3200
+FRAMES = 2400
 STEPS_PER_FRAME = 375
 STEP = 4 * unit.femtoseconds
 TEMPERATURE = 380 * unit.kelvin

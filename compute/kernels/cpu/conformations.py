@@ -6,7 +6,10 @@ import numpy as np
 from numba import njit
 
 from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, SOFTENING, Placement
+from ..threads import ordered_map
 
+_ROWS = 512  # frames in one task: the same on every machine, so that the rounding is too
+_ATOMS = 64
 _kernel = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 _ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
 _SOFTENING = np.float32(SOFTENING)
@@ -15,10 +18,11 @@ _ROUNDING = np.float32(2e-6)
 
 
 @_kernel
-def _spreads(series: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
+def _spreads(series: np.ndarray, atom: int, out: np.ndarray) -> None:
+    """From `atom` to each later one."""
     frames = series.shape[2]
-    for m in range(len(pairs)):
-        a, b = series[pairs[m, 0]], series[pairs[m, 1]]
+    for m in range(len(out)):
+        a, b = series[atom], series[atom + 1 + m]
         x, y, z = a[0, 0] - b[0, 0], a[1, 0] - b[1, 0], a[2, 0] - b[2, 0]
         first = np.sqrt(x * x + y * y + z * z)  # summing changes from it keeps the digits
         total, squares = _ZERO, _ZERO
@@ -88,7 +92,7 @@ def _stress(distances: np.ndarray, x: np.ndarray, y: np.ndarray, gx: np.ndarray,
         gx[i] += sum_x
         gy[i] += sum_y
         stress += squares
-    return stress
+    return float(stress)
 
 
 @_kernel
@@ -138,7 +142,7 @@ def _place(distances: np.ndarray, x: np.ndarray, y: np.ndarray, nearest: np.ndar
 
 @_kernel
 def similarity_exponents(distances: np.ndarray, members: np.ndarray, out: np.ndarray) -> float:
-    """Fill `out` with -(2D/w)² among `members`, and return w, their mean distance. Clustering is host work."""
+    """Fill `out` with -(2D/w)² among `members`, and return w, their mean distance."""
     count = len(members)
     total = 0.0
     for i in range(count):
@@ -154,7 +158,7 @@ def similarity_exponents(distances: np.ndarray, members: np.ndarray, out: np.nda
         row = out[i]
         for j in range(count):
             row[j] = max(factor * row[j] * row[j], np.float32(-40))  # lower would end in slow denormals
-    return width
+    return float(width)
 
 
 @_kernel
@@ -170,9 +174,14 @@ def cut_changes(similarity: np.ndarray, rank: np.ndarray, out: np.ndarray) -> No
 
 def pair_spreads(positions: np.ndarray) -> np.ndarray:
     series = np.ascontiguousarray(positions.transpose(1, 2, 0))
-    pairs = np.column_stack(np.triu_indices(len(series), 1)).astype(np.int32)
-    out = np.empty(len(pairs), np.float32)
-    _spreads(series, pairs, out)
+    atoms = len(series)
+    out = np.empty(atoms * (atoms - 1) // 2, np.float32)
+
+    def fill(first: int) -> None:
+        for atom in range(first, min(first + _ATOMS, atoms)):
+            _spreads(series, atom, out[atom * (2 * atoms - atom - 1) // 2 :][: atoms - atom - 1])
+
+    list(ordered_map(fill, range(0, atoms, _ATOMS)))
     return out
 
 
@@ -189,11 +198,18 @@ def dihedral_features(positions: np.ndarray, torsions: np.ndarray) -> np.ndarray
 
 
 def frame_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    products = first @ second.T
-    _products_to_distances(products, _squared_lengths(first), _squared_lengths(second))
+    out = np.empty((len(first), len(second)), np.float32)
+    lengths = np.vecdot(second, second)
+
+    def fill(start: int) -> None:
+        rows = first[start : start + _ROWS]
+        products = np.matmul(rows, second.T, out=out[start : start + _ROWS])
+        _products_to_distances(products, np.vecdot(rows, rows), lengths)
+
+    list(ordered_map(fill, range(0, len(first), _ROWS)))
     if first is second:
-        np.fill_diagonal(products, 0)
-    return products
+        np.fill_diagonal(out, 0)
+    return out
 
 
 def stress_gradient(distances: np.ndarray, xy: np.ndarray) -> tuple[float, np.ndarray]:
@@ -209,7 +225,3 @@ def place(distances: np.ndarray, landmarks_xy: np.ndarray) -> Placement:
     out = np.empty((len(distances), 4), np.float32)
     _place(distances, x, y, nearest, out)
     return Placement(out[:, :2], nearest, distances[np.arange(len(nearest)), nearest], out[:, 2], out[:, 3])
-
-
-def _squared_lengths(rows: np.ndarray) -> np.ndarray:
-    return np.vecdot(rows, rows)

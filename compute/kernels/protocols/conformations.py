@@ -41,7 +41,7 @@ class ConformationKernels(Protocol):
         ...
 
     def dihedral_features(self, positions: Array, torsions: Array) -> Array:
-        """(F,N,3) and (M,4) -> (F,2M): the cosine, then the sine, of each angle. Undefined angles give 0, 0."""
+        """(F,N,3) and (M,4) -> (F,2M): the cosine and sine of each angle; 0, 0 if it is undefined."""
         ...
 
     def frame_distances(self, first: Array, second: Array) -> Array:

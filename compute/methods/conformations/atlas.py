@@ -33,7 +33,7 @@ class Atlas:
 
 
 def normalise(backend: Backend, features: Array, mean: np.ndarray, count: int) -> Array:
-    """Centre and scale in place, so that a Euclidean distance is the root mean square over `count` features."""
+    """Centre and scale in place, so that Euclidean distance is the RMS over `count` features."""
     features -= backend.asarray(mean, np.float32)
     features *= count**-0.5
     return features

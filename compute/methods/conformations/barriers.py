@@ -24,7 +24,7 @@ PERSISTENCE = 0.2  # kT; a shallower dip is no well
 
 @dataclass(frozen=True, eq=False)
 class Barriers:
-    """Free energies in kT. They belong to the projection: a barrier along a direction that it hides is lost."""
+    """Free energies in kT. A barrier along a direction that the projection hides is lost."""
 
     landscape: Landscape
     wells: np.ndarray  # (C,) the landscape's minimum under each conformation's densest point, or -1
@@ -74,7 +74,7 @@ class Barriers:
 
 
 def _bandwidth(xy: np.ndarray, labels: np.ndarray) -> float:
-    """Scott's rule on the spread within conformations: the spread of the whole map would blur them together."""
+    """Scott's rule on the spread within conformations: that of the whole map would blur them together."""
     groups = [xy[labels == label] for label in np.unique(labels[labels >= 0])] or [xy]
     variance = np.average([group.var(axis=0).mean() for group in groups], weights=list(map(len, groups)))
     return float(np.sqrt(variance) * (len(xy) / len(groups)) ** (-1 / 6))

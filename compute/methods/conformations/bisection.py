@@ -35,27 +35,28 @@ def fiedler_vector(similarity: np.ndarray, degrees: np.ndarray, tolerance: float
     """
     count = len(degrees)
     size = min(MOST_DIRECTIONS, count - 1)
-    basis, images = np.empty((size, count)), np.empty((size, count))
+    known, images = np.empty((size + 1, count)), np.empty((size, count))
+    known[0], basis = count**-0.5, known[1:]  # the lowest eigenvector is constant
     projected = np.empty((size, size))
-    floor = FAINT * float(np.median(degrees))
+    floor = FAINT * float(np.partition(degrees, count // 2)[count // 2])
+    least = 0.1 * degrees + 0.01 * floor
     vector = np.random.default_rng(0).standard_normal(count)
     direction = similarity @ vector.astype(np.float32) / degrees + 1e-3 * vector
     for k in range(size):
-        before = np.linalg.norm(direction)
+        before = direction @ direction
         for _ in range(2):  # once is not enough in floating point
-            direction -= direction.mean() + (basis[:k] @ direction) @ basis[:k]
-        length = np.linalg.norm(direction)
-        if length <= 1e-10 * before:
+            direction -= (known[: k + 1] @ direction) @ known[: k + 1]
+        if (square := direction @ direction) <= 1e-20 * before:
             break
-        basis[k] = direction / length
+        basis[k] = direction / square**0.5
         images[k] = degrees * basis[k] - similarity @ basis[k].astype(np.float32)
         projected[k, : k + 1] = basis[: k + 1] @ images[k]
         values, weights = np.linalg.eigh(projected[: k + 1, : k + 1], UPLO="L")
         vector = weights[:, 0] @ basis[: k + 1]
         residual = weights[:, 0] @ images[: k + 1] - values[0] * vector
-        if np.linalg.norm(residual) <= tolerance * max(values[0], floor):
+        if residual @ residual <= (tolerance * max(values[0], floor)) ** 2:
             break
-        direction = residual / np.maximum(degrees - values[0], 0.1 * degrees + 0.01 * floor)
+        direction = residual / np.maximum(degrees - values[0], least)
     return vector
 
 

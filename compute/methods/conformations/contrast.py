@@ -11,6 +11,7 @@ from ...model import Trajectory
 from ...progress import Progress
 from ..method import Context
 from ..molecules import Molecules
+from .atlas import Atlas
 from .features import measure, moments
 from .molecule import Reader, read_ranges
 
@@ -42,6 +43,17 @@ def telling_distances(first: np.ndarray, second: np.ndarray, atoms: np.ndarray, 
         best.append(Contrast(tuple(ends), tuple(means[k].tolist()), tuple(deviations), float(separation[k])))
         free &= ~np.isin(pairs, pairs[k]).any(axis=1)
     return best
+
+
+def typical_pairs(atlas: Atlas, atoms: np.ndarray) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The widest distance, and the one that varies most independently of it. `atoms` is the selection."""
+    pairs, frames = atlas.columns[:2000, [0, -1]], atlas.positions[_evenly(len(atlas.positions), 100)]
+    values = np.linalg.norm(frames[:, pairs[:, 0]] - frames[:, pairs[:, 1]], axis=2)
+    values -= values.mean(axis=0)
+    widest = values[:, 0] / max(float(np.linalg.norm(values[:, 0])), 1e-9)
+    unexplained = (values**2).sum(axis=0) - (widest @ values) ** 2
+    (a, b), (c, d) = atoms[atlas.rows][pairs[[0, int(unexplained.argmax())]]].tolist()
+    return (a, b), (c, d)
 
 
 def distance_series(run: Trajectory, frames: range, pairs: np.ndarray, progress: Progress) -> np.ndarray:

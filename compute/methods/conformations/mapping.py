@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ...kernels.protocols.conformations import ConformationKernels
+from ...kernels.threads import ordered_map
 from ..method import Context
 from .atlas import Atlas, normalise
 from .features import measure
@@ -64,8 +67,9 @@ def map_landmarks(
     splitter = Splitter(
         on_host, settings.split == "balanced", settings.min_share, settings.max_width, progress.update
     )
-    axes, xy, stress = project()
-    tree, nodes = splitter.grow()
+    side_by_side = ordered_map if backend.name == "cpu" else map
+    jobs: list[Callable[[], Any]] = [project, splitter.grow]
+    (axes, xy, stress), (tree, nodes) = side_by_side(lambda job: job(), jobs)
 
     rows, renumbered = np.unique(columns, return_inverse=True)
     columns = renumbered.reshape(columns.shape).astype(np.int32)
@@ -77,7 +81,7 @@ def map_landmarks(
 
 
 def _reach(distances: np.ndarray, tree: Tree) -> float:
-    """Twice the gap that nearly every landmark has to its nearest, and no less than a conformation's width."""
+    """Twice the gap that nearly every landmark has to its nearest; at least a conformation's width."""
     np.fill_diagonal(distances, np.inf)
     gaps = distances.min(axis=1)
     np.fill_diagonal(distances, 0)

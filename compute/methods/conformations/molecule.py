@@ -16,7 +16,7 @@ PROTEIN_RESIDUES = 20
 FEWEST_ATOMS = 3
 
 
-def default_atoms(run: Trajectory, molecules: Molecules) -> tuple[np.ndarray, str]:
+def default_atoms(run: Trajectory, molecules: Molecules, for_angles: bool) -> tuple[np.ndarray, str]:
     """The atoms to map when none are named, and a description of them."""
     atoms = run.atoms
     solute = ~molecules.solvent()
@@ -24,6 +24,10 @@ def default_atoms(run: Trajectory, molecules: Molecules) -> tuple[np.ndarray, st
         # Calcium is called CA too, but so is its residue.
         alphas = np.flatnonzero(solute & (atoms.names == "CA") & (atoms.resnames != "CA"))
         if len(alphas) >= PROTEIN_RESIDUES:
+            if for_angles and atoms.residues is not None:  # φ and ψ need the whole backbone
+                protein = np.isin(atoms.residues, atoms.residues[alphas])
+                backbone = np.flatnonzero(protein & np.isin(atoms.names, ("N", "CA", "C")))
+                return backbone, "the backbone" if len(backbone) > len(alphas) else "Cα"
             return alphas, "Cα"
     if not solute.any():
         raise InputError(

@@ -16,6 +16,8 @@ from ..molecules import Molecules
 from ..result import load_result
 from . import features
 from .atlas import Atlas, fit_block
+from .blas import one_blas_thread
+from .kinetics import stretches
 from .mapping import landmark_ranges, map_landmarks
 from .molecule import FEWEST_ATOMS, Reader, default_atoms, read_ranges
 from .portraits import Portraits
@@ -25,7 +27,7 @@ from .splitting import FEWEST, SAME
 from .tree import Tree
 
 BLOCK_FRAMES = 1024
-READING_TASKS = 32
+FEWEST_TASKS = 16
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class _Frames:
     stress: float
 
 
+@one_blas_thread()
 def compute(run: Trajectory, settings: ConformationSettings, context: Context) -> Conformations:
     if settings.onto is not None:
         return fit(run, settings, context, _saved_map(settings.onto))
@@ -52,7 +55,7 @@ def compute(run: Trajectory, settings: ConformationSettings, context: Context) -
     numbers = np.concatenate(ranges)
     _check_memory(len(run), len(numbers), len(atoms), settings.features)
 
-    each = -(-len(ranges) // READING_TASKS)
+    each = max(len(ranges) // _task_count(context), 1)
     tasks = [_joined(ranges[start : start + each]) for start in range(0, len(ranges), each)]
     reader = Reader.of(molecules, atoms)
     positions = np.concatenate(list(context.map(read_ranges, run, tasks, reader, text="Reading frames")))
@@ -76,6 +79,7 @@ def compute(run: Trajectory, settings: ConformationSettings, context: Context) -
         placed = _fit_frames(run, Reader.of(molecules, atoms[atlas.rows]), atlas, tree, context)
         rows = (numbers - run.frames.start) // run.frames.step
         placed.xy[rows], placed.nodes[rows] = atlas.xy, atlas.nodes
+        tree = Tree.numbered(tree.parent, tree.width, tree.centre, np.sort(tree.conformations), placed.nodes)
         placed = replace(placed, central=numbers[tree.centre], stress=placed.stress if stress else 0.0)
     if tree.width[0] < SAME:
         warnings.append("All frames have the same shape, so the map is one point.")
@@ -83,9 +87,17 @@ def compute(run: Trajectory, settings: ConformationSettings, context: Context) -
         warnings.append(
             "--split plain parts only clusters that barely touch. --split balanced may find more."
         )
+    elif (count := len(tree.conformations)) > 6 and len(
+        stretches(tree.labels(placed.nodes))[0]
+    ) < 1.5 * count:
+        warnings.append(
+            f"The molecule drifts and hardly ever returns, so these {count} conformations are stages of one "
+            "change. Raise --min-share for fewer."
+        )
     return _result(run, molecules, atoms, atlas, tree, placed, settings, chosen, warnings)
 
 
+@one_blas_thread()
 def fit(
     run: Trajectory, settings: ConformationSettings, context: Context, fixed: Conformations
 ) -> Conformations:
@@ -121,7 +133,7 @@ def _choose_atoms(
 ) -> tuple[np.ndarray, dict[str, object], list[str]]:
     chosen, warnings = {}, []
     if settings.select is None:
-        atoms, chosen["select"] = default_atoms(run, molecules)
+        atoms, chosen["select"] = default_atoms(run, molecules, settings.descriptor == "dihedrals")
     else:
         atoms = run.select(settings.select)
     if len(atoms) < (fewest := FEWEST_ATOMS + (settings.descriptor == "dihedrals")):
@@ -143,14 +155,15 @@ def _check_same_atoms(run: Trajectory, atoms: np.ndarray, fixed: Conformations) 
     mend = "Pick the same atoms, in the same order, with --select."
     if len(atoms) != len(fixed.atoms):
         raise InputError(
-            f"The fixed map is of {len(fixed.atoms)} atoms, and {run.provenance.name} gives {len(atoms)}. {mend}"
+            f"The fixed map is of {len(fixed.atoms)} atoms, and {run.provenance.name} gives {len(atoms)}. "
+            + mend
         )
     if run.atoms.elements is None:
         return
     found, wanted = run.atoms.elements[atoms], fixed.portraits.elements[fixed.portraits.rows(fixed.atoms)]
     if len(wrong := np.flatnonzero((found != wanted) & (found != "") & (wanted != ""))):
         raise InputError(
-            f"{run.provenance.name}: {run.atoms.describe(atoms[wrong[0]])} stands where the fixed map has "
+            f"{run.provenance.name}: {run.atoms.describe(int(atoms[wrong[0]]))} stands where the fixed map has "
             f"{wanted[wrong[0]]}. {mend}"
         )
 
@@ -162,6 +175,15 @@ def _check_memory(frames: int, landmarks: int, atoms: int, most_features: int) -
         f"A map of {frames:,} frames",
         "Lower --landmarks or --features, or narrow --frames or --select.",
     )
+
+
+def _task_count(context: Context) -> int:
+    """Enough for every worker of a cluster to get a share."""
+    if context.scheduler is None:
+        return FEWEST_TASKS
+    from ...cluster import worker_count
+
+    return max(FEWEST_TASKS, worker_count(context.scheduler, context.progress))
 
 
 def _joined(ranges: list[range]) -> list[range]:
@@ -177,7 +199,7 @@ def _fit_frames(run: Trajectory, reader: Reader, atlas: Atlas, tree: Tree, conte
     every = np.arange(len(tree.parent))
     central, closest = np.full(len(every), -1), np.full(len(every), np.inf)
     residual = total = 0.0
-    spans = run.spans(size=min(BLOCK_FRAMES, max(64, len(run) // READING_TASKS)))
+    spans = run.spans(size=min(BLOCK_FRAMES, max(16, len(run) // _task_count(context))))
     blocks = context.map(fit_block, run, spans, reader, atlas, landmarks, tree.centre, text="Fitting frames")
     for block, span in zip(blocks, spans, strict=True):
         start = run.frames.index(span[0])

@@ -63,7 +63,9 @@ class Portraits:
             positions = positions - positions.mean(axis=(0, 1))
         if np.abs(positions).max() >= 999:
             raise InputError("The molecule spans more than a PDB file can hold. Save it as .npz.")
-        lines = [f"REMARK   1 MODEL {model}: {remarks[k]}" for model, k in enumerate(visited, start=1)]
+        lines = [
+            f"REMARK   1 MODEL {model}: {remarks[k]}" for model, k in enumerate(visited.tolist(), start=1)
+        ]
         for model, frame in enumerate(positions, start=1):
             lines += [f"MODEL     {model:4d}", *self._atom_lines(frame), "ENDMDL"]
         path.write_text("\n".join([*lines, "END", ""]), encoding="ascii", errors="replace")
@@ -71,10 +73,11 @@ class Portraits:
     def _atom_lines(self, frame: np.ndarray) -> Iterator[str]:
         for row, (x, y, z) in enumerate(frame.tolist()):
             element, segment, resid = str(self.elements[row]), str(self.segids[row]), int(self.resids[row])
+            resid = resid if -999 <= resid < 0 else resid % 10_000
             name = str(self.names[row]) or element or "X"
             name = name[:4] if len(name) >= 4 or len(element) == 2 else f" {name}"
             yield (
                 f"ATOM  {(row + 1) % 100_000:5d} {name:<4} {str(self.resnames[row])[:4] or 'UNK':<4}"
-                f"{segment if len(segment) == 1 else 'A'}{resid if -999 <= resid < 0 else resid % 10_000:4d}    "
+                f"{segment if len(segment) == 1 else 'A'}{resid:4d}    "
                 f"{x:8.3f}{y:8.3f}{z:8.3f}  1.00  0.00      {segment[:4]:<4}{element[:2].upper():>2}"
             )

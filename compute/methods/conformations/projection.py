@@ -29,7 +29,8 @@ def principal_axes(features: np.ndarray) -> np.ndarray:
     else:
         from scipy.sparse.linalg import svds
 
-        leading = np.asarray(svds(features, k=2, tol=1e-3, random_state=0)[2])[::-1].T
+        start = np.random.default_rng(0).standard_normal(min(features.shape)).astype(np.float32)
+        leading = np.asarray(svds(features, k=2, tol=1e-3, v0=start)[2])[::-1].T
     axes[:, : leading.shape[1]] = leading
     # A singular vector has no sign of its own. Fixing one keeps the map the same way up everywhere.
     return axes * np.where(((features @ axes).astype(float) ** 3).sum(axis=0) < 0, -1, 1).astype(np.float32)
@@ -51,7 +52,7 @@ def minimise_stress(
         each_step()
         slope = np.vdot(gradient, direction)
         if slope >= 0:
-            direction, slope = -gradient, -np.vdot(gradient, gradient)
+            direction, slope = -gradient, -float(np.vdot(gradient, gradient))
         if slope == 0:
             break
         reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)

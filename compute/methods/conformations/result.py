@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -65,7 +65,7 @@ class Conformations(Result):
 
     @property
     def duration(self) -> tuple[float, str]:
-        """What one step along `frames` lasts, and its unit: ps where the file says, else the file's frames."""
+        """One step along `frames`, and its unit: ps where the file says, else the file's frames."""
         if math.isfinite(self.time_step):
             return self.time_step, "ps"
         return float(self.frames[1] - self.frames[0]) if len(self.frames) > 1 else 1.0, "frames"
@@ -85,7 +85,7 @@ class Conformations(Result):
 
         if extra := options.keys() - {"select", "frames", "backend", "scheduler", "progress"}:
             raise InputError(f"A fixed map keeps its own settings, so `fit` takes no {min(extra)!r}.")
-        return dataclasses.replace(METHOD, compute=lambda *given: fit(*given, fixed=self)).call(run, options)
+        return dataclasses.replace(METHOD, compute=partial(fit, fixed=self)).call(run, options)
 
     def contrast(self, first: int, second: int, count: int = 3) -> list[Contrast]:
         """The distances that best tell two conformations apart, the best first."""
@@ -135,9 +135,11 @@ class Conformations(Result):
         lines = [
             f"{facts['frames']:,} frames of {facts['atoms']:,} atoms, described by {facts['features']:,} "
             f"{self.settings.descriptor}: stress {self.stress:.4f}, outliers {facts['outliers']:,}",
-            f"conformation   frames   share  central frame  relative width  visits  lifetime ({self.duration[1]})",
+            "conformation   frames   share  central frame  relative width  visits  "
+            f"lifetime ({facts['lifetime_unit']})",
         ]
-        row = "{label:12d} {frames:8,d} {share:7.1%} {central_frame:14d} {relative_width:15.2f} {visits:7,d}  {lifetime:.4g}"
+        row = "{label:12d} {frames:8,d} {share:7.1%} {central_frame:14d} {relative_width:15.2f} "
+        row += "{visits:7,d}  {lifetime:.4g}"
         lines += [row.format(**conformation) for conformation in facts["conformations"]]
         return "\n".join(
             [*lines, *(line for line in super().report().splitlines() if line.startswith("chose "))]

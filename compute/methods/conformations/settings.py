@@ -60,7 +60,7 @@ class ConformationSettings(MethodSettings):
     )
     max_width: float = setting(
         0.9,
-        "A cluster is split if its parts are at most this wide, relative to it. Lower gives fewer conformations.",
+        "A cluster is split if its parts are at most this wide, relative to it. Lower gives fewer.",
         low=0.0,
         high=1.0,
         slider=(0.4, 1.0),

@@ -61,7 +61,7 @@ class Splitter:
             if split is not None:
                 waiting += [(side, node, 0 if accepted else below + 1) for side in reversed(split.sides)]
         parents, widths, centres, chosen = (np.array(column) for column in zip(*rows, strict=True))
-        return Tree.numbered(parents, widths, centres, chosen, node_of), node_of
+        return Tree.numbered(parents, widths, centres, np.flatnonzero(chosen), node_of), node_of
 
     def group(self, members: np.ndarray) -> Group:
         inside = np.zeros(len(self.distances), np.float32)

@@ -12,7 +12,7 @@ OUTLIER = -1
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """K sets of frames, each cut from its parent. Node 0 is the whole run, and descendants follow their node."""
+    """K sets of frames, each cut from its parent. Node 0 is the whole run; descendants follow a node."""
 
     parent: np.ndarray  # (K,) int32, -1 for the root
     size: np.ndarray  # (K,) frames
@@ -34,8 +34,7 @@ class Tree:
         tree = cls(parent.astype(np.int32), cluster, width, centre.astype(np.int32), cluster).counting(
             node_of
         )
-        nodes = np.flatnonzero(chosen)
-        for number, node in enumerate(nodes[np.argsort(-tree.size[nodes], kind="stable")]):
+        for number, node in enumerate(chosen[np.argsort(-tree.size[chosen], kind="stable")]):
             cluster[node : tree.end[node]] = number
         return tree
 
@@ -78,7 +77,8 @@ class Tree:
         """ "2" for a conformation, "2a" and "2ab" within it, and "0+2" for a node above some."""
         if self.cluster[node] == OUTLIER:
             within = np.unique(self.cluster[node : self.end[node]])
-            return "+".join(str(number) for number in within if number != OUTLIER)
+            names = [str(number) for number in within if number != OUTLIER]
+            return "+".join(names if len(names) <= 4 else [*names[:3], "…"])
         if node in self.conformations:
             return str(self.cluster[node])
         parent = int(self.parent[node])

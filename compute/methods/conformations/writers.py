@@ -14,9 +14,7 @@ from .result import Conformations
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CATEGORY_COLORS = (
-    ["56b4e9", "e69f00", "009e73", "cc79a7", "f0e442", "0072b2", "d55e00", "9a8fe0", "99ddcc", "aa4499", "999933", "ffaabb"]
-)
+PALETTE = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
 MOST_VECTOR_POINTS = 5000  # more are drawn as a picture within the figure, which keeps the file small
 
 
@@ -49,7 +47,9 @@ def axis_labels(result: Conformations) -> tuple[str, str]:
 
 
 def _color(label: int) -> str:
-    return MUTED if label < 0 else f"#{CATEGORY_COLORS[label % len(CATEGORY_COLORS)]}"
+    """The same colours as in the window."""
+    codes = PALETTE.split()
+    return MUTED if label < 0 else f"#{codes[label % len(codes)]}"
 
 
 def _draw_map(axes: Axes, result: Conformations) -> None:
@@ -87,8 +87,8 @@ def _draw_tree(axes: Axes, result: Conformations) -> None:
             corner = [heights[node], heights[child], heights[child]]
             axes.plot(tree.width[[node, node, child]], corner, color=INK, linewidth=0.8)
     for node in leaves.tolist():
-        axes.plot([tree.width[node], 0], [heights[node]] * 2, ":", color=MUTED, linewidth=0.6)
-        axes.plot(tree.width[node], heights[node], "o", color=_color(tree.cluster[node]), markersize=7)
+        axes.plot([float(tree.width[node]), 0.0], [heights[node]] * 2, ":", color=MUTED, linewidth=0.6)
+        axes.plot(tree.width[node], heights[node], "o", color=_color(int(tree.cluster[node])), markersize=7)
     shares = [f"{tree.cluster[node]}:  {tree.size[node] / len(result.frames):.0%}" for node in leaves]
     axes.set_yticks(range(len(leaves)), shares)
     axes.tick_params(axis="y", length=0, labelleft=False, labelright=True)

@@ -27,8 +27,8 @@ TAIL = 8  # frames behind the marker
 
 
 class Cloud:
-    def __init__(self, subject: Subject) -> None:
-        self.subject = subject
+    def __init__(self, subject: Subject, to_scale: bool = True) -> None:
+        self.subject, self.to_scale = subject, to_scale  # whether both axes have one scale
         self.corner, self.size = np.zeros(2), np.ones(2)  # of the plot on the screen
         self.window = np.array([0.0, 1.0, 0.0, 1.0])
         self._memo, self._scatter = Memo(), None
@@ -41,19 +41,18 @@ class Cloud:
         self,
         points: np.ndarray,
         labels: tuple[str, str],
-        height: float,
         beneath: Callable[[], object] | None = None,
         above: Callable[[], object] | None = None,
     ) -> None:
         """With something `beneath` them, the points are drawn small and unjoined."""
-        if not implot.begin_plot("##cloud", ImVec2(-1, height), PLOT_FLAGS | implot.Flags_.no_legend):
+        if not implot.begin_plot("##cloud", ImVec2(-1, -1), PLOT_FLAGS | implot.Flags_.no_legend):
             return
         before, self.window = self.window, self._view(points)
         for axis, label, ends in zip(
             (implot.ImAxis_.x1, implot.ImAxis_.y1), labels, self.window.reshape(2, 2), strict=True
         ):
-            implot.setup_axis(axis, label.replace("##", "# #"), implot.AxisFlags_.no_highlight)
-            implot.setup_axis_limits(axis, *ends.tolist(), imgui.Cond_.always)
+            implot.setup_axis(axis, label.replace("##", "# #") or None, implot.AxisFlags_.no_highlight)
+            implot.setup_axis_limits(axis, float(ends[0]), float(ends[1]), imgui.Cond_.always)
         corner, size = implot.get_plot_pos(), implot.get_plot_size()
         resized = (self.size != (max(size.x, 1), max(size.y, 1))).any()
         self.corner, self.size = np.array([corner.x, corner.y]), np.maximum([size.x, size.y], 1)
@@ -109,25 +108,26 @@ class Cloud:
         draw.add_text(at - text * 0.5, packed(Theme.TEXT), words)
 
     def draw_bar(self, bar: ColorBar, right: bool = True) -> None:
-        draw, width = implot.get_plot_draw_list(), min(em(9), self.size[0] * 0.42)
+        draw, width = implot.get_plot_draw_list(), min(em(7.5), self.size[0] * 0.42)
         left = self.corner[0] + (self.size[0] - width - em(0.7) if right else em(0.7))
-        top, ink = self.corner[1] + em(1.6), packed(Theme.TEXT)
+        top, ink = self.corner[1] + self.size[1] - em(2.0), packed(Theme.TEXT)
         ends = ImVec2(left - em(0.3), top - em(1.3)), ImVec2(left + width + em(0.3), top + em(1.7))
         draw.add_rect_filled(*ends, packed(Theme.PANEL, 0.8), em(0.25))
         for k, color in enumerate(colormap(bar.colormap)[2::4]):
-            ends = ImVec2(left + width * k / 64, top), ImVec2(left + width * (k + 1) / 64, top + em(0.45))
-            draw.add_rect_filled(*ends, packed(to_rgb(color)))
+            start, stop = (round(left + width * edge / 64) for edge in (k, k + 1))
+            draw.add_rect_filled(ImVec2(start, top), ImVec2(stop, top + em(0.45)), packed(to_rgb(color)))
         low, high = (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" for value in bar.range)
         draw.add_text(ImVec2(left, top - em(1.15)), ink, bar.title)
         draw.add_text(ImVec2(left, top + em(0.55)), ink, low)
         draw.add_text(ImVec2(left + width - imgui.calc_text_size(high).x, top + em(0.55)), ink, high)
 
     def _view(self, points: np.ndarray) -> np.ndarray:
-        """The window (x0, x1, y0, y1), at one scale on both axes."""
+        """The window (x0, x1, y0, y1)."""
         low, high = self._memo("bounds", (points,), lambda: (points.min(axis=0), points.max(axis=0)))
         if points is not self._points:
             self._points, self._centre, self._zoom = points, (low + high).astype(float) / 2, 1.0
-        half = self.size / 2 * (1.1 * np.maximum(high - low, 0.01) / self.size).max() / self._zoom
+        per_pixel = 1.12 * np.maximum(high - low, 0.01) / self.size / self._zoom
+        half = self.size / 2 * (per_pixel.max() if self.to_scale else per_pixel)
         return np.column_stack([self._centre - half, self._centre + half]).ravel()
 
     def _draw_points(self, points: np.ndarray, moving: bool, faint: bool) -> ColorBar | None:

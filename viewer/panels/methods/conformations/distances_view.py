@@ -22,17 +22,14 @@ def pair_name(subject: Subject, pair: Pair) -> str:
 
 class DistancesView:
     def __init__(self, subject: Subject) -> None:
-        self.subject, self.cloud = subject, Cloud(subject)
+        self.subject, self.cloud = subject, Cloud(subject, to_scale=False)
 
     def draw(self) -> None:
         subject, result, run = self.subject, self.subject.result, self.subject.session.scene.run
         if run is None or len(run.atoms) != result.atom_count:
             note("This plot needs the trajectory. Open it together with the result.")
             return
-        given = subject.style.distances
-        pairs = subject.memo(
-            "plotted", (result, given), lambda: subject.layer.plotted_pairs(result, subject.style)
-        )
+        pairs = subject.layer.plotted_pairs(result, subject.style)
         x = self._choose("x", pairs[0])
         imgui.same_line()
         drawn = subject.style.draw_distances
@@ -51,11 +48,11 @@ class DistancesView:
             ),
         )
         if points is None:
-            note(problem or "Measuring…")
+            subject.waiting(problem)
             return
         labels = f"{pair_name(subject, pairs[0])} (Å)", f"{pair_name(subject, pairs[1])} (Å)"
-        self.cloud.draw(points, labels, -imgui.get_frame_height_with_spacing())
-        lasso_row(subject, "For any other distance, select its two atoms in 3D.")
+        self.cloud.draw(points, labels)
+        lasso_row(subject, self.cloud)
 
     def release(self) -> None:
         self.cloud.release()

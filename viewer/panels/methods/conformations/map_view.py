@@ -5,15 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-from imgui_bundle import imgui
+from imgui_bundle import ImVec2, imgui
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .....compute.files import atomic, write_csv
 from .....compute.methods.conformations.barriers import Barriers
-from .....compute.methods.conformations.writers import axis_labels
 from ....graphics.pixelmap import Pixelmap
 from ....scene.primitives import ColorBar
-from ...theme import Icon, Theme, em
-from ...widgets import button, combo, icon_button, note, same_line_if_fits, tooltip
+from ...theme import Icon, Theme, em, faded
+from ...widgets import button, combo, icon_button, same_line_if_fits, tooltip
 from .cloud import HELP, Cloud
 from .subject import Outcome, Subject, packed
 
@@ -36,8 +36,8 @@ class MapView:
         self._tools()
         found, problem = barriers_of(subject) if subject.style.energy else Outcome()
         shading = [lambda: self._shade(found), lambda: self._paths(found)] if found else []
-        self.cloud.draw(result.xy, axis_labels(result), -imgui.get_frame_height_with_spacing(), *shading)
-        lasso_row(subject, problem or "Click a point to see its frame, or drag to lasso.")
+        self.cloud.draw(result.xy, ("", ""), *shading)
+        lasso_row(subject, self.cloud, problem)
 
     def release(self) -> None:
         self.cloud.release()
@@ -55,6 +55,9 @@ class MapView:
         same_line_if_fits("Free energy ......")
         _, energy = imgui.checkbox("Free energy", style.energy)
         tooltip("Shade the map by −ln(density), and draw the lowest ways between conformations.")
+        same_line_if_fits("Axes in Å ...")
+        imgui.text_colored(Theme.MUTED, f"{'Axes in Å  ' if self.subject.result.unit else ''}{Icon.INFO}")
+        tooltip(f"Similar shapes lie close together. {HELP}")
         if (color, lines, energy) != (style.color, style.lines, style.energy):
             layer.restyle(color=color, lines=lines, energy=energy)
 
@@ -70,12 +73,17 @@ class MapView:
     def _paths(self, found: Barriers) -> None:
         """The ways that cross no third conformation's well, each with its height above the deepest well."""
         cloud, landscape = self.cloud, found.landscape
-        for path in found.direct_paths():
-            cloud.line(path.position, packed(Theme.GROUND, 0.8), em(0.26))
-            cloud.line(path.position, packed(Theme.TEXT), em(0.11))
-        for path in found.direct_paths():
+        paths = self.subject.memo("paths", (found.paths,), found.direct_paths)
+        for path in paths:
+            # A running mean takes out the grid's steps.
+            points = sliding_window_view(np.pad(path.position, [(4, 4), (0, 0)], "edge"), 9, axis=0).mean(
+                axis=2
+            )
+            cloud.line(points, packed(Theme.GROUND, 0.8), em(0.26))
+            cloud.line(points, packed(Theme.TEXT), em(0.11))
+        for path in paths:
             top = int(path.energy.argmax())
-            cloud.badge(path.position[top], f"{path.energy[top]:.1f}", packed(Theme.MUTED))
+            cloud.badge(path.position[top], f"{path.energy[top]:.1f} kT", packed(Theme.MUTED, 0.0))
         cloud.draw_bar(ColorBar(landscape.surface.label(), _bands(), (0, ENERGY_BANDS)), right=False)
 
 
@@ -87,16 +95,27 @@ def _bands() -> tuple[tuple[float, float, float], ...]:
     return tuple(map(tuple, np.linspace(deep, high, ENERGY_BANDS).tolist()))
 
 
-def lasso_row(subject: Subject, otherwise: str) -> None:
-    """One line on the frames that stand out, and what can be done with them."""
-    emphasis, result, layer = subject.emphasis, subject.result, subject.layer
-    imgui.align_text_to_frame_padding()
-    if emphasis is None:
-        note(otherwise)
-        tooltip(HELP)
+def lasso_row(subject: Subject, cloud: Cloud, problem: str | None = None) -> None:
+    """A line over the plot, on the frames that stand out and what can be done with them."""
+    if subject.emphasis is None and problem is None:
         return
+    imgui.set_cursor_screen_pos(ImVec2(*(cloud.corner + em(0.3))))
+    imgui.push_style_color(imgui.Col_.child_bg, faded(Theme.PANEL, 0.85))
+    fit = imgui.ChildFlags_.auto_resize_x | imgui.ChildFlags_.auto_resize_y
+    if imgui.begin_child("lasso", ImVec2(0, 0), fit, imgui.WindowFlags_.no_scrollbar):
+        if subject.emphasis is None:
+            imgui.text_unformatted(str(problem))
+        else:
+            _lasso_tools(subject, subject.emphasis)
+    imgui.end_child()
+    imgui.pop_style_color()
+
+
+def _lasso_tools(subject: Subject, emphasis: np.ndarray) -> None:
+    result, layer = subject.result, subject.layer
+    imgui.align_text_to_frame_padding()
     count = subject.memo("count", (emphasis,), lambda: int(emphasis.sum()))
-    imgui.text_colored(Theme.ACCENT, f"{count:,} frames ({count / len(emphasis):.0%})")
+    imgui.text_colored(Theme.ACCENT, f"  {count:,} frames ({count / len(emphasis):.0%})")
     imgui.same_line()
     blending = layer.style.blend == "cluster"
     if button("Blend", "Blend some of these frames in the 3D view.", primary=blending):

@@ -46,9 +46,9 @@ class ConformationsPanel(Panel[ConformationsLayer]):
         subject = self.subject
         self._let_go_for_measurements()
         return [
-            View("Conformation map", "right", self.map.draw, share=0.5),
+            View("Conformation map", "right", self.map.draw, share=0.48),
             View("Two distances", "right", self.distances.draw),
-            View("Tree", "right lower", partial(draw_tree, subject)),
+            View("Tree", "right lower", partial(draw_tree, subject), share=0.36),
             View("Populations", "right lower", partial(draw_populations, subject)),
             View("Compare", "right lower", partial(draw_comparison, subject)),
             View("Barriers", "right lower", partial(draw_barriers, subject)),
@@ -61,7 +61,7 @@ class ConformationsPanel(Panel[ConformationsLayer]):
         self.distances.release()
 
     def _let_go_for_measurements(self) -> None:
-        """Measurements are drawn where the file has the atoms, so a new one brings the molecule back there."""
+        """Measurements are drawn where the file has the atoms, so a new one takes the molecule there."""
         count = sum(len(layer.settings.groups) for layer in self.session.scene.layers_of(MeasurementsLayer))
         if self._measured is not None and count > self._measured and self.layer.style.hold:
             self.layer.restyle(hold=False)

@@ -8,7 +8,7 @@ from imgui_bundle import ImVec2, ImVec4, imgui, implot
 from ....scene.layers.conformations.parts import row_of
 from ...theme import Theme, em
 from ...time_axis import PLOT_FLAGS, time_axis
-from .subject import Subject
+from .subject import Subject, packed
 
 
 def stacked(
@@ -51,6 +51,14 @@ def draw_strip(subject: Subject) -> None:
             for kind, color in enumerate(colors if len(x) else ()):
                 implot.plot_shaded(f"##{kind}", x, y[kind], y[kind + 1], implot.Spec(fill_color=color))
             _describe(subject)
+        # The usual cursor is lost against the clusters' colours.
+        at, draw = session.scene.clock.time, implot.get_plot_draw_list()
+        implot.push_plot_clip_rect()
+        for color, width in ((Theme.GROUND, em(0.36)), (Theme.TEXT, em(0.14))):
+            draw.add_line(
+                implot.plot_to_pixels(at, 0.0), implot.plot_to_pixels(at, 1.0), packed(color), width
+            )
+        implot.pop_plot_clip_rect()
         implot.end_plot()
     implot.pop_style_var()
 

@@ -21,6 +21,7 @@ from ....scene.primitives import ColorBar
 from ....session import Session
 from ....session.files import Files
 from ...theme import Icon, em
+from ...widgets import button, note
 
 FADED = 26  # the opacity, of 255, of frames that do not stand out
 
@@ -77,7 +78,7 @@ class Subject:
             self._work[title] = (inputs, Outcome())
 
             def finish(outcome: Outcome) -> None:
-                if self._work[title][0] is inputs:
+                if title in self._work and self._work[title][0] is inputs:
                     self._work[title] = (inputs, outcome)
 
             self.session.jobs.submit(
@@ -88,6 +89,14 @@ class Subject:
                 lambda error: finish(Outcome(problem=explain(error))),
             )
         return self._work[title][1]
+
+    def waiting(self, problem: str | None) -> None:
+        """What a view shows in place of work that is not there."""
+        stopped = [title for title, (_, outcome) in self._work.items() if outcome.value is None]
+        stopped = [title for title in stopped if (self.layer.id, title) not in self.session.jobs.running]
+        note(problem or ("It was stopped." if stopped else "Working…"))
+        if stopped and button("Try again"):
+            self._work = {title: work for title, work in self._work.items() if title not in stopped}
 
     def save(self, title: str, name: str, write: Callable[[Path], object]) -> None:
         """Ask where, and write behind the window."""

@@ -138,7 +138,7 @@ def draw_barriers(subject: Subject) -> None:
         return
     found, problem = barriers_of(subject)
     if found is None:
-        note(problem or "Finding barriers…")
+        subject.waiting(problem)
         return
 
     def height(a: int, b: int) -> str:
@@ -189,7 +189,7 @@ def draw_comparison(subject: Subject) -> None:
         "Comparing clusters", (result, nodes), lambda _: layer.contrast(result, nodes)
     )
     if found is None:
-        note(problem or "Comparing…")
+        subject.waiting(problem)
         return
     columns = [
         ("Distance", "The distances that best tell the two apart. No two share an atom.", 2.4),

@@ -58,8 +58,17 @@ class Body:
         axes = np.linalg.svd(sample - self.centre, full_matrices=False)[2]
         axes[2] *= np.linalg.det(axes) * np.linalg.det(SCREEN)
         self.reference = ((sample - self.centre) @ axes.T @ SCREEN + self.centre).astype(np.float32)
-        posed = np.array([self.reference, *(aligned(k[None], self.mapped, self.reference)[0] for k in known)])
-        self.half_size = np.abs((posed - self.centre) @ SCREEN[:2].T).max(axis=(0, 1)) + 1.0
+        posed = (aligned(np.array([sample, *known]), self.mapped, self.reference) - self.centre) @ SCREEN[
+            :2
+        ].T
+        self.size = np.ptp(posed, axis=1).max(axis=0) + 1.5  # on the screen, of the largest central frame
+        atlas = result.atlas
+        rows, some = self.mapped[atlas.rows], atlas.positions[:: len(atlas.positions) // 200 + 1]
+        self.swept = aligned(some, np.arange(len(rows)), self.reference[rows])  # where the mapped atoms go
+        lowest = ((self.swept - self.centre) @ SCREEN[1]).min(axis=1)
+        self.depth = 1.0 - min(
+            float(np.quantile(lowest, 0.05)), float(posed[..., 1].min())
+        )  # below the centre
 
     @cached_property
     def _reader(self) -> Reader:

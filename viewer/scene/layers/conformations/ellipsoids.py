@@ -14,7 +14,7 @@ LINK_RADIUS = 0.16
 
 
 def fit_ellipsoids(positions: np.ndarray, groups: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Centres (G,3), principal axes (G,3,3) in rows, and semi-axes (G,3) from each group's gyration tensor."""
+    """Centres (G,3), principal axes (G,3,3) in rows, and semi-axes (G,3) from the gyration tensors."""
     sizes = np.array([len(group) for group in groups])
     starts, points = np.cumsum(sizes) - sizes, positions[np.concatenate(groups)].astype(float)
     centres = np.add.reduceat(points, starts) / sizes[:, None]

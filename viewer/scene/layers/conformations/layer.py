@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .....compute.methods.conformations import METHOD, Conformations, ConformationSettings
-from .....compute.methods.conformations.contrast import Contrast
+from .....compute.methods.conformations.contrast import Contrast, typical_pairs
 from .....compute.methods.conformations.molecule import PROTEIN_RESIDUES
 from ...moment import Moment
 from ...primitives import Legend, Primitive
@@ -62,19 +62,16 @@ class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, Confor
         return self.memo("emphasis", (result, style.lasso, style.highlight), find)
 
     def contrast(self, result: Conformations, nodes: Pair | None) -> list[Contrast]:
-        """The distances that best tell two clusters apart. Slow the first time: not for the window's thread."""
+        """The distances that best tell two clusters apart. Too slow for the window's thread."""
         if nodes is None or nodes[0] == nodes[1] or max(nodes) >= len(result.tree.parent):
             return []
         return self.memo("contrast", (result, nodes), lambda: result.node_contrast(*nodes, TELLING_DISTANCES))
 
     def plotted_pairs(self, result: Conformations, style: ConformationStyle) -> tuple[Pair, Pair]:
-        """The two distances that are plotted against each other: the user's, or two wide ones of other atoms."""
+        """The two distances that are plotted against each other."""
         if style.distances is not None and np.isin(style.distances, result.portraits.atoms).all():
             return style.distances[:2], style.distances[2:]
-        pairs = result.pairs if len(result.pairs) else result.torsions[:, [0, 3]]
-        apart = np.flatnonzero(~np.isin(pairs, pairs[0]).any(axis=1))
-        (a, b), (c, d) = pairs[[0, apart[0] if len(apart) else -1]].tolist()
-        return (a, b), (c, d)
+        return self.memo("typical", (result,), lambda: typical_pairs(result.atlas, result.atoms))
 
     def build(self, moment: Moment) -> list[Primitive]:
         result, style = self.result, self.style
@@ -87,9 +84,11 @@ class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, Confor
             pairs = [found.atoms for found in self.contrast(result, style.compare)]
             compared = style if pairs else style.replace(compare=None)
             pairs += self.plotted_pairs(result, style) if style.draw_distances else ()
-            return Stage(result, compared, body, parts, self.emphasis(result, style), pairs)
+            return Stage(
+                result, compared, body, parts, self.emphasis(result, style), pairs, moment.look.is_dark
+            )
 
-        shapes = self.memo("stage", (body, style), stage).shapes(moment)
+        shapes = self.memo("stage", (body, style, moment.look.is_dark), stage).shapes(moment)
         if style.central != "side by side" and (style.tinted or style.central == "overlaid"):
             entries = [(name, parts.color(part)) for part, name in enumerate(parts.names[:MOST_CENTRAL])]
             shapes.append(Legend(tuple(entries), "Conformation"))
@@ -99,7 +98,8 @@ class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, Confor
         result, node = self.result, _central_node(pick)
         if result is None or node is None or node >= len(result.central):
             return super().describe(pick, moment)
-        return f"Conformation {result.tree.name(node)}: its central frame, {result.central[node]:,}\nClick to go there."
+        name, frame = result.tree.name(node), result.central[node]
+        return f"Conformation {name}: its central frame, {frame:,}\nClick to go there."
 
     def click(self, pick: Pick | None, scene: Scene) -> None:
         if (

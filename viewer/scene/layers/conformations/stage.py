@@ -14,14 +14,19 @@ from .....compute.methods.conformations.molecule import aligned
 from ...colors import category_color, to_rgb
 from ...memo import Memo
 from ...moment import Moment
-from ...primitives import Labels, Lines, Primitive
+from ...primitives import Labels, Lines, Primitive, Spheres, silhouette
 from ..base import ATOMS
 from .body import SCREEN, Body, Copy
 from .parts import Parts, row_of
 from .style import ConformationStyle
 
 CENTRAL = "central "  # the tag of a central frame, followed by its node
+OUTLINE = "outline"
 MOST_CENTRAL = 12
+_RULERS = {  # on a dark background, and on a light one
+    True: ((1.0, 1.0, 1.0), (1.0, 0.86, 0.45), (0.62, 0.95, 0.8)),
+    False: ((0.1, 0.1, 0.12), (0.65, 0.36, 0.0), (0.0, 0.45, 0.36)),
+}
 Pair = tuple[int, int]
 
 
@@ -36,9 +41,10 @@ class Stage:
         parts: Parts,
         emphasis: np.ndarray | None,
         pairs: Sequence[Pair],
+        dark: bool,
     ) -> None:
         self.result, self.style, self.body, self.parts = result, style, body, parts
-        self.emphasis, self.pairs = emphasis, pairs
+        self.emphasis, self.pairs, self._dark = emphasis, pairs, dark
         self.fit = body.mapped if style.hold_on is None else body.rows(style.hold_on, 3)
         self.has_current = style.current and body.run is not None
         self._memos: dict[str, Memo] = defaultdict(Memo)
@@ -56,6 +62,8 @@ class Stage:
                 shapes += body.draw(copy, style, self._memos["current"], moment.selection)
                 shapes += self._rulers(copy)
             shapes += self._blend(moment, row, reference)
+            if shapes and style.hold:
+                shapes += self._memos["outline"]("points", (), self._outline)
         if style.central != "none":
             shapes += self._memos["central"]("all", (reference,), lambda: self._central(moment, reference))
         return shapes
@@ -107,19 +115,28 @@ class Stage:
         }
         overlaid, centre = style.central == "overlaid", reference.mean(axis=0)
         beneath = self.has_current or (style.blend != "none" and body.run is not None)
-        offsets, scale = _gallery(len(poses), body.half_size, beneath)
+        offsets, scale = _gallery(len(poses), body.size, body.depth if beneath else None)
         shapes: list[Primitive] = []
         for (node, pose), offset in zip(poses.items(), offsets, strict=True):
-            placed = pose if overlaid else ((pose - centre) * scale + centre + offset).astype(np.float32)
             color, tag = self.parts.node_color(node), f"{CENTRAL}{node}"
-            copy = Copy(placed, color, 1.0 if overlaid else scale, plain=overlaid, tag=tag)
-            shapes += body.draw(copy, style, self._memos["central copy"])
-            if not overlaid:
-                shapes += self._rulers(copy)
-                foot = centre + offset - SCREEN[1] * body.half_size[1] * scale
-                caption = f"{result.tree.name(node)}  ·  {result.tree.size[node] / len(result.frames):.0%}"
-                shapes.append(Labels(foot[None], [caption], size=14, offset=(0, -4), repeat=False))
+            if overlaid:
+                shapes += body.draw(
+                    Copy(pose, color, plain=True, tag=tag), style, self._memos["central copy"]
+                )
+                continue
+            turned = pose @ SCREEN.T
+            middle = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ SCREEN
+            copy = Copy(((pose - middle) * scale + centre + offset).astype(np.float32), color, scale, tag=tag)
+            shapes += [*body.draw(copy, style, self._memos["central copy"]), *self._rulers(copy)]
+            foot = centre + offset - SCREEN[1] * body.size[1] / 2 * scale
+            caption = f"{result.tree.name(node)}  ·  {result.tree.size[node] / len(result.frames):.0%}"
+            shapes.append(Labels(foot[None], [caption], size=14, offset=(0, -6), repeat=False))
         return shapes
+
+    def _outline(self) -> list[Primitive]:
+        """Unseen points around all that the molecule sweeps, so that a framed view holds still."""
+        points = silhouette([Spheres(self.body.swept.reshape(-1, 3), 1.0)])
+        return [] if points is None else [Spheres(points.astype(np.float32), 0.0, repeat=False, tag=OUTLINE)]
 
     def _central_pose(self, moment: Moment, node: int, reference: np.ndarray) -> np.ndarray | None:
         tree = self.result.tree
@@ -134,26 +151,32 @@ class Stage:
             return []
         starts, ends = copy.positions[self.body.portraits.rows(np.array(self.pairs).T)]
         lengths = np.linalg.norm(ends - starts, axis=1) / copy.scale
-        dash = float(self.body.half_size.max()) * copy.scale / 25
-        return [
-            Lines(starts, ends, width=2.0, dash=dash, repeat=False),
-            Labels(
-                (starts + ends) / 2, [f"{length:.1f} Å" for length in lengths], offset=(0, 9), repeat=False
-            ),
-        ]
+        shapes: list[Primitive] = []
+        for k, length in enumerate(lengths):
+            # Telling distances often run side by side, so each has its own colour and place for its label.
+            color, along = _RULERS[self._dark][k % 3], (0.5, 0.25, 0.75)[k % 3]
+            dash, place = (
+                float(self.body.size.max()) * copy.scale / 40,
+                starts[k] + along * (ends[k] - starts[k]),
+            )
+            shapes.append(Lines(starts[k : k + 1], ends[k : k + 1], color, 2.2, dash, repeat=False))
+            shapes.append(Labels(place[None], [f"{length:.1f} Å"], color, offset=(0, -11), repeat=False))
+        return shapes
 
 
-def _gallery(count: int, half_size: np.ndarray, beneath: bool) -> tuple[np.ndarray, float]:
-    """Where `count` copies stand relative to the molecule, and their scale: small ones in rows beneath it, or
-    full-size ones around its place."""
-    width, height = 2 * half_size * (1.05, 1.15)
-    if beneath:
-        rows = 1 if count <= 3 else 2 if count <= 8 else 3
-    else:
+def _gallery(count: int, size: np.ndarray, depth: float | None) -> tuple[np.ndarray, float]:
+    """Where `count` copies stand relative to the molecule, and their scale.
+
+    They are small and in rows from `depth` below it, or with None, at full size around its place.
+    """
+    width, height = size * (1.1, 1.2)
+    if depth is None:
         rows = min(max(round(math.sqrt(count * width / height)), 1), max(count, 1))
+    else:
+        rows = 1 if count <= 3 else 2 if count <= 8 else 3
     columns = max(-(-count // rows), 1)
-    scale = min(0.62, 1.4 / columns) if beneath else 1.0
+    scale = 1.0 if depth is None else min(0.9 if count <= 2 else 0.55, 1.8 / columns)
     row, column = np.divmod(np.arange(count), columns)
     across = (column - (np.minimum(count - row * columns, columns) - 1) / 2) * width * scale
-    down = height / 2 + (row + 0.5) * height * scale if beneath else (row - row.max(initial=0) / 2) * height
+    down = (row - row.max(initial=0) / 2) * height if depth is None else depth + (row + 0.5) * height * scale
     return np.outer(across, SCREEN[0]) - np.outer(down, SCREEN[1]), scale

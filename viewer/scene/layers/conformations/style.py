@@ -42,8 +42,8 @@ class ConformationStyle(Settings):
     )
     blend: Literal["none", "recent", "cluster"] = setting(
         "none",
-        "Blend several aligned frames, fading. 'recent' takes those before the current one. 'cluster' takes them "
-        "from the lasso's frames, the highlighted cluster, or else the current frame's.",
+        "Blend several aligned frames, fading. 'recent' takes those before the current one. 'cluster' "
+        "takes them from the lasso, the highlighted cluster, or else the current frame's cluster.",
     )
     blend_count: int = setting(
         10, "How many frames are blended.", low=1, high=50, label="Frames", when=_blending
