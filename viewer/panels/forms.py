@@ -130,7 +130,8 @@ def _typed(spec: Spec, value: Any, automatic: Any) -> tuple[bool, Any]:
     """A text field, which counts once Enter is pressed or it is left."""
     name = f"##{spec.name}"
     key = imgui.get_id(name)
-    hint = spec.metavar or "auto" if automatic is None else f"auto ({_hint(spec, automatic)})"
+    form = f"such as {spec.metavar}" if any(map(str.isdigit, spec.metavar)) else spec.metavar
+    hint = form or "auto" if automatic is None else f"auto ({_hint(spec, automatic)})"
     _, typed = imgui.input_text_with_hint(name, hint, _drafts.get(key, spec.text(value)))
     if imgui.is_item_active():
         _drafts[key] = typed

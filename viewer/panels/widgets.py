@@ -96,6 +96,15 @@ def icon_button(icon: str, help: str, color: ImVec4 | None = None) -> bool:
     return pressed
 
 
+def tab(name: str, choose: bool = False) -> bool:
+    """Begin a tab inside a panel. If it is the open one, end it with `imgui.end_tab_item`."""
+    imgui.push_style_color(imgui.Col_.tab, Theme.PANEL)
+    imgui.push_style_color(imgui.Col_.tab_selected, Theme.HOVER)
+    is_open = imgui.begin_tab_item(f"  {name}  ", None, imgui.TabItemFlags_.set_selected * choose)[0]
+    imgui.pop_style_color(2)
+    return is_open
+
+
 def same_line_if_fits(words: str) -> None:
     """Keep a button with these words on the line, if there is room."""
     imgui.same_line()

@@ -21,6 +21,7 @@ from .theme import Theme, em
 from .timeline import Timeline
 from .viewport import Viewport
 from .welcome import draw_welcome
+from .widgets import tab
 
 _FIXED = imgui.WindowFlags_.no_scrollbar | imgui.WindowFlags_.no_scroll_with_mouse
 
@@ -134,7 +135,7 @@ class Workbench:
             self._window(view.title, view.draw)
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(0, 0))
         corner, size = self._window(
-            VIEWPORT, self.viewport.draw, tab=False, flags=_FIXED, then=imgui.pop_style_var
+            VIEWPORT, self.viewport.draw, has_tab=False, flags=_FIXED, then=imgui.pop_style_var
         )
         if self.shows_messages:
             self._guarded(lambda: status.draw_messages(session, corner, size))
@@ -153,9 +154,7 @@ class Workbench:
         newly_chosen, self._active = session.active is not self._active, session.active
         if imgui.begin_tab_bar("settings"):
             for name, draw in tabs.items():
-                if imgui.begin_tab_item(
-                    name, None, imgui.TabItemFlags_.set_selected * (newly_chosen and name == "Layer")
-                )[0]:
+                if tab(name, choose=newly_chosen and name == "Layer"):
                     imgui.begin_child(name)
                     self._guarded(draw)
                     imgui.end_child()
@@ -200,11 +199,11 @@ class Workbench:
         self,
         title: str,
         draw: Callable[[], object],
-        tab: bool = True,
+        has_tab: bool = True,
         flags: int = 0,
         then: Callable[[], object] | None = None,
     ) -> tuple[ImVec2, ImVec2]:
-        if not tab:
+        if not has_tab:
             kind = imgui.WindowClass()
             kind.dock_node_flags_override_set = imgui.internal.DockNodeFlagsPrivate_.no_tab_bar
             imgui.set_next_window_class(kind)

@@ -14,8 +14,10 @@ from .camera import Camera
 from .layers.cell import CellLayer
 from .memo import same
 from .moment import Moment
-from .primitives import Picture, Primitive, silhouette
+from .primitives import ColorBar, Legend, Picture, Primitive, silhouette
 from .scene import Scene
+
+_CLEAR_OF_BARS = 0.82  # of the view's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,10 @@ def aim(scene: Scene, composition: Composition, aspect: float) -> None:
     """Give the scene its first view if the user has set none, and keep followed atoms in the middle."""
     if scene.first_view is not None and composition.outline is not None:
         camera = Camera()
+        if scene.look.color_bar and any(
+            isinstance(p, ColorBar | Legend) for p in composition.picture.primitives
+        ):
+            aspect *= _CLEAR_OF_BARS
         camera.reset(composition.outline, aspect)
         if scene.first_view:
             vars(camera).update(scene.first_view)
