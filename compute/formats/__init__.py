@@ -13,15 +13,20 @@ __all__ = ["open_source", "source_from_ase", "source_from_universe"]
 
 
 def open_source(
-    paths: Sequence[Path], *, format: str | None = None, types: Mapping[str, str] | None = None
+    paths: Sequence[Path],
+    *,
+    format: str | None = None,
+    types: Mapping[str, str] | None = None,
+    frames: slice | None = None,
 ) -> Source:
     """Open an optional topology followed by trajectory files, played in order.
 
-    `format` names the trajectory's format, and `types` gives the element of each atom type.
+    `format` names the trajectory's format, and `types` gives the element of each atom type. Where atoms
+    come and go, those present in all of `frames` are followed; frame numbers stay the file's.
     """
     from .opening import open_files
 
-    return open_files(paths, format, types)
+    return open_files(paths, format, types, frames or slice(None))
 
 
 def source_from_universe(universe: Any) -> Source:

@@ -16,6 +16,9 @@ class AtomsChangeError(InputError):
 
 
 class FileSource(Source):
+    frames_in_use = slice(None)
+    """Where atoms come and go, `atoms` are those present in all of these frames."""
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path = path
@@ -29,16 +32,18 @@ class FileSource(Source):
     def name_bad_frames(self, block: Block) -> Block:
         """Warn of frames with NaN or infinite numbers. Such an atom becomes all NaN, and such a cell zero."""
         if block.cells is not None and not np.isfinite(block.cells).all():
-            bad = ~np.isfinite(block.cells).all(axis=(1, 2))
+            bad = np.asarray(~np.isfinite(block.cells).all(axis=(1, 2)))
             block.cells[bad] = 0.0
             self._name(block.frames, bad, "a cell that is not finite (NaN), so none is used there")
         with np.errstate(all="ignore"):
             if np.isfinite(block.positions.sum()):
                 return block
-        missing = ~np.isfinite(block.positions).all(axis=2)
+        missing = np.asarray(~np.isfinite(block.positions).all(axis=2))
         block.positions[missing] = np.nan
         self._name(
-            block.frames, missing.any(axis=1), "NaN or infinite coordinates; the run may have blown up"
+            block.frames,
+            np.asarray(missing.any(axis=1)),
+            "NaN or infinite coordinates; the run may have blown up",
         )
         return block
 

@@ -25,9 +25,10 @@ def _cache_folder(name: str) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def scratch_folder() -> Path | None:
+def scratch_folder() -> str | None:
     """Where unpacked copies go: the system's temporary folder (None) is often small or held in memory."""
-    return _cache_folder("unpacked")
+    folder = _cache_folder("unpacked")
+    return folder and str(folder)
 
 
 class IndexCache:

@@ -11,6 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..model import Atoms, Source
 from .access import open_bytes
+from .base import FileSource
 from .catalogue import ASE_PREFIX, Format, format_named
 from .detect import detect
 from .joined import Chain, Renamed, first_atoms, with_topology
@@ -34,7 +35,9 @@ _BINARY_READERS = {
 File = tuple[Path, Format]
 
 
-def open_files(given: Sequence[Path], format: str | None, types: Mapping[str, str] | None) -> Source:
+def open_files(
+    given: Sequence[Path], format: str | None, types: Mapping[str, str] | None, frames: slice
+) -> Source:
     if not given:
         raise InputError("Nothing to open. Give a file name.")
     files = _identify(_in_order([match for path in given for match in _expand(Path(path))]), format)
@@ -53,6 +56,8 @@ def open_files(given: Sequence[Path], format: str | None, types: Mapping[str, st
         return _open([path for path, _ in parts[number]], parts[number][0][1], topology or atoms)
 
     source = open_part(0, None) if len(parts) == 1 else Chain([part[0][0] for part in parts], open_part)
+    if isinstance(source, FileSource):
+        source.frames_in_use = frames
     if topology is not None and topology_file is not None:
         source = with_topology(source, topology, topology_file[0], files[0][0])
     if types:

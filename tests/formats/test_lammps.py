@@ -122,6 +122,13 @@ def test_atoms_that_come_and_go(tmp_path, ids):
         assert frame.positions[:, 0].tolist() == frame.atoms.ids.tolist() == sorted(present)
 
 
+def test_deposited_atoms_are_followed_in_later_frames(tmp_path):
+    frames = frames_of([[], [1], [2, 1], [1, 3, 2]])
+    assert opened(tmp_path, "a", frames).frame(0).positions.shape == (0, 3)
+    source = opened(tmp_path, "a", frames, frames=slice(2, None))
+    assert source.read(range(2, 4)).positions[..., 0].tolist() == [[1, 2], [1, 2]]
+
+
 def test_an_atom_that_is_away_for_a_while_is_never_mistaken_for_another(tmp_path):
     source = opened(tmp_path, "a", frames_of([[1, 2, 3], [1, 9, 3], [1, 2, 3]]))
     with pytest.raises(InputError, match=r"frame 1.*id 2 is missing"):

@@ -141,5 +141,5 @@ class DcdSource(BinarySource):
         angles = np.where(are_cosines, 90 - np.degrees(np.arcsin(angles.clip(-1, 1))), angles)
         cells = cells_from_parameters(np.hstack((lengths, angles)))
         if is_matrix.any():
-            cells = np.where(is_matrix[..., None], six[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]], cells)
+            cells = np.where(np.expand_dims(is_matrix, 2), six[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]], cells)
         return cells

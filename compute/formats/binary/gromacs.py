@@ -134,7 +134,7 @@ class XtcSource(_WalkedSource):
 
         everyone = isinstance(target.chosen, slice)
         # Atoms are packed in order, so unpacking can stop after the last one wanted.
-        needed = self._count if everyone else int(np.max(target.chosen, initial=0)) + 1
+        needed = self._count if everyone else int(np.asarray(target.chosen).max(initial=0)) + 1
         positions = target.positions if everyone else np.empty((len(records.frames), needed, 3), np.float32)
         scales = _NM / records.field(56, ">f4").astype(np.float64)
         headers = records.field(60, ">i4", 7).astype(np.int64)

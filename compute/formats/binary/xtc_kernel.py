@@ -9,6 +9,8 @@ import math
 import numpy as np
 from numba import njit, uint64
 
+from ..jit import inlined
+
 # fmt: off
 _LADDER = np.array([
     0, 0, 0, 0, 0, 0, 0, 0, 0, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 101, 128, 161, 203, 256, 322, 406,
@@ -20,12 +22,9 @@ _LADDER = np.array([
 # fmt: on
 _LOWEST_RUNG = 9
 _MAX_RADIX = 0xFFFFFF
-_inlined = njit(
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
 
 
-@_inlined
+@inlined
 def _window(data: np.ndarray, bit: int) -> int:
     """At least 56 bits from that bit on, highest first. Past the end it gives rubbish, but reads inside."""
     first = uint64(min(bit >> 3, len(data) - 8))
@@ -35,12 +34,12 @@ def _window(data: np.ndarray, bit: int) -> int:
     return word << (bit & 7)
 
 
-@_inlined
+@inlined
 def _bits(data: np.ndarray, bit: int, count: int) -> int:
     return _window(data, bit) >> 64 - count & (1 << count) - 1
 
 
-@_inlined
+@inlined
 def _lowest_byte_first(data: np.ndarray, bit: int, count: int) -> int:
     """A number of up to 48 bits, stored as whole bytes and then what is left."""
     word, swapped = _window(data, bit), 0
@@ -50,7 +49,7 @@ def _lowest_byte_first(data: np.ndarray, bit: int, count: int) -> int:
     return swapped & (1 << whole) - 1 | (swapped >> whole & 0xFF) >> 8 - (count & 7) << whole
 
 
-@_inlined
+@inlined
 def _triple(data: np.ndarray, bit: int, count: int, y_radix: int, z_radix: int) -> tuple[int, int, int]:
     """The three digits of a number of up to 72 bits."""
     low = _lowest_byte_first(data, bit, min(count, 48))
@@ -65,14 +64,14 @@ def _triple(data: np.ndarray, bit: int, count: int, y_radix: int, z_radix: int) 
     return x, rest - x * y_radix, z
 
 
-@_inlined
+@inlined
 def _wide(data: np.ndarray, bit: int, radix: int) -> tuple[int, int]:
     """One coordinate stored alone, and the bit after it."""
     count = math.frexp(float(radix))[1]
     return _bits(data, bit, count), bit + count
 
 
-@_inlined
+@inlined
 def _bit_length(x: int, y: int, z: int) -> int:
     """Of x·y·z, which may not fit in 64 bits."""
     low = (x * y & 0xFFFFFF) * z
@@ -126,7 +125,7 @@ def unpack_frames(
                 return frame
             for step in range(run + 1):
                 if step:
-                    radix = _LADDER[rung]
+                    radix = int(_LADDER[rung])
                     dx, dy, dz = _triple(data, bit, rung, radix, radix)
                     bit += rung
                     x, y, z = x + dx - (radix >> 1), y + dy - (radix >> 1), z + dz - (radix >> 1)

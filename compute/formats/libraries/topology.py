@@ -86,7 +86,8 @@ def read_topology(path: Path, kind: Format, copy: CleanCopy | None = None) -> At
 
         name = copy.name if copy else str(path)
         options = {"infer_system": True} if kind.name == "itp" else library_options(path, kind)
-        with get_parser_for(name, format=kind.library)(name) as parser:
+        parser_type: Any = get_parser_for(name, format=kind.library)
+        with parser_type(name) as parser:
             topology = parser.parse(**options)
         if not topology.n_atoms:
             raise ValueError("it holds no atoms")

@@ -86,10 +86,10 @@ class Table:
             slots = (ids - (lowest - count * np.arange(frames)[:, None])).astype(np.intp)
             rows = np.zeros(ids.size, np.intp)
             rows[slots.ravel()] = np.arange(ids.size)
-            self.order = rows.reshape(ids.shape)
+            order = rows.reshape(ids.shape)
         else:
-            self.order = np.argsort(ids, axis=1) + count * np.arange(frames)[:, None]
-        self.values = self.values.reshape(ids.size, -1).take(self.order, axis=0, mode="clip")
+            order = np.argsort(ids, axis=1) + count * np.arange(frames)[:, None]
+        self.order, self.values = order, self.values.reshape(ids.size, -1).take(order, axis=0, mode="clip")
         ordered = self.column(self.columns.id or 0)
         rising = ordered[:, 1:] > ordered[:, :-1]
         if not rising.all():

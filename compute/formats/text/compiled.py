@@ -7,6 +7,7 @@ position is compared with the length whenever one is passed, so no read is out o
 import numpy as np
 from numba import njit, uint64
 
+from ..jit import inlined
 from .words import HASH_FACTOR, HASH_MASK
 
 _POWERS = np.array([float(f"1e{power}") for power in range(309)])
@@ -14,33 +15,30 @@ _NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO = b"\n +-.0"
 _D, _E, _N, _A, _I, _F = b"denaif"
 _LOWER = 32
 _FAILED = -1
-_inlined = njit(
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
 
 
-@_inlined
+@inlined
 def _at(text: np.ndarray, position: int) -> int:
     return int(text[uint64(position)]) + 0  # unsigned, so that no wrap-around test is compiled in
 
 
-@_inlined
+@inlined
 def _is_blank(byte: int) -> bool:
     return byte <= _SPACE and (byte == _SPACE or byte == 9 or byte == 13)
 
 
-@_inlined
+@inlined
 def _is_digit(byte: int) -> bool:
     return (byte >= _ZERO) & (byte <= _ZERO + 9)
 
 
-@_inlined
+@inlined
 def _is_letter(byte: int) -> bool:
     """Part of a plain word: printable ASCII, but no quotation mark."""
     return (byte > _SPACE) & (byte < 127) & (byte != 34)
 
 
-@_inlined
+@inlined
 def _number(text: np.ndarray, p: int) -> tuple[float, int]:
     """The number at `p` and the position after it, or _FAILED."""
     byte = _at(text, p)

@@ -202,9 +202,8 @@ class FrameIndex(Generic[AnyLayout]):
     def _restore(self) -> None:
         if saved := self._cache.load():
             try:
-                self.layouts = msgspec.json.decode(
-                    saved["layouts"].tobytes(), type=list[self._grammar.layout]
-                )
+                stored = msgspec.json.decode(saved["layouts"].tobytes())
+                self.layouts = [msgspec.convert(layout, self._grammar.layout) for layout in stored]
             except (msgspec.DecodeError, KeyError):
                 return
             self._records.frombytes(saved["records"].tobytes())

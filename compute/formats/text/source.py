@@ -4,7 +4,6 @@ import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 from typing import Generic
 
@@ -35,7 +34,7 @@ class TextSource(FileSource, Generic[AnyLayout]):
         super().__init__(paths[0])
         self._files = TextFiles(paths, self.grammar)
         self._words: dict[float, str] = {}
-        self._followed: Atoms | None = None
+        self._followed: tuple[Atoms, np.ndarray] | None = None
         self._series: dict[str, np.ndarray] | None = None
         self._has_warned = False
         self._lock = threading.Lock()
@@ -78,6 +77,9 @@ class TextSource(FileSource, Generic[AnyLayout]):
 
     @property
     def atoms(self) -> Atoms:
+        return self._following()[0]
+
+    def _following(self) -> tuple[Atoms, np.ndarray]:
         with self._lock:
             if self._followed is None:
                 self._followed = self._atoms_throughout()
@@ -113,13 +115,13 @@ class TextSource(FileSource, Generic[AnyLayout]):
         return self._series
 
     def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
-        first, followed = self._first.frame, self.atoms
+        first, (followed, codes) = self._first.frame, self._following()
         shape = (len(frames), len(followed) if atoms is None else len(atoms))
         positions = np.empty((*shape, 3), np.float32)
         images = None if first.images is None else np.empty((*shape, 3), np.int32)
         values = {name: np.empty(shape + first.properties[name].shape[1:], np.float32) for name in properties}
         cells, origins = np.zeros((len(frames), 3, 3)), np.zeros((len(frames), 3))
-        follower = Follower(followed, self._first.codes, atoms)
+        follower = Follower(followed, codes, atoms)
         styles: set[tuple[bool, bool]] = set()
 
         def fill(request: Request[AnyLayout]) -> None:
@@ -134,8 +136,8 @@ class TextSource(FileSource, Generic[AnyLayout]):
                 cells[rows] = 0.0 if boxes.cells is None else boxes.cells
                 origins[rows] = 0.0 if boxes.origins is None else boxes.origins
                 styles.add((columns.unwrapped, bool(columns.images)))
-                if images is not None and columns.images:
-                    images[rows] = table.images()
+                if images is not None and (flags := table.images()) is not None:
+                    images[rows] = flags
                 for name, target in values.items():
                     found = table.property(name)
                     target[rows] = (
@@ -213,43 +215,54 @@ class TextSource(FileSource, Generic[AnyLayout]):
                 self._words[code] = as_text(fields(line)[column][:64])
         return np.array([self._words[code] for code in codes.tolist()], dtype=str)[index]
 
-    def _atoms_throughout(self) -> Atoms:
-        count, atoms = self.frame_count, self._first.frame.atoms
+    def _atoms_throughout(self) -> tuple[Atoms, np.ndarray]:
+        """The atoms to follow, and the codes of their labels."""
+        every, opening = range(self.frame_count), self._first
         sizes = sorted({layout.rows for layout in self._files.layouts()})
-        varying = f"{self.path}: the number of atoms changes, from {sizes[0]:,} to {sizes[-1]:,}"
-        if atoms.ids is None:
-            if len(sizes) > 1:
-                self.warn(
-                    f"{varying}, and they have no ids. Each frame can be shown, but not followed in time."
-                )
-            return atoms
+        ids = opening.frame.atoms.ids
         if len(sizes) == 1 and (
-            count == 1 or np.array_equal(self._common_ids(range(count - 1, count)), atoms.ids)
+            ids is None or len(every) == 1 or len(self._common_ids(ids, every[-1:])) == len(ids)
         ):
-            return atoms
-        kept = np.flatnonzero(np.isin(atoms.ids, self._common_ids(range(count))))
-        cause = varying if len(sizes) > 1 else f"{self.path}: atoms come and go"
-        if not len(kept):
-            self.warn(
-                f"{cause}, and none is present throughout. Each frame can be shown, but not followed in time."
-            )
-            return atoms
-        self.warn(
-            f"{cause}. Each frame is shown whole; methods follow the {len(kept):,} ids present throughout."
+            return opening.frame.atoms, opening.codes
+        frames = every[self.frames_in_use] or every
+        opening = self._load(frames[0], opening) if frames[0] else opening
+        atoms = opening.frame.atoms
+        cause = (
+            f"the number of atoms changes, from {sizes[0]:,} to {sizes[-1]:,}"
+            if sizes[1:]
+            else "atoms come and go"
         )
-        return atoms if len(kept) == len(atoms) else atoms.take(kept)
+        kept = (
+            np.arange(0)
+            if atoms.ids is None
+            else np.flatnonzero(np.isin(atoms.ids, self._common_ids(atoms.ids, frames)))
+        )
+        if not len(kept):
+            why = "they have no ids" if atoms.ids is None else "none is present throughout"
+            self.warn(f"{self.path}: {cause}, and {why}. Methods need --frames that hold the same atoms.")
+            return atoms, opening.codes
+        self.warn(
+            f"{self.path}: {cause}. Each frame is shown whole; "
+            f"methods follow the {len(kept):,} ids present throughout{' the chosen frames' * (frames != every)}."
+        )
+        return (atoms, opening.codes) if len(kept) == len(atoms) else (atoms.take(kept), opening.codes[kept])
 
-    def _common_ids(self, frames: range) -> np.ndarray:
-        common = [self._first.frame.atoms.ids]
+    def _common_ids(self, candidates: np.ndarray, frames: range) -> np.ndarray:
+        common = candidates
         lock = threading.Lock()
 
         def narrow(request: Request[AnyLayout]) -> None:
+            nonlocal common
             for batch, columns in self.columns(self._files.fetch(request)):
                 if columns.id is not None:
                     layout = batch.layout
-                    ids = batch.scan(layout.header_lines, layout.rows, columns.count, [columns.id], (), True)
+                    table = batch.scan(
+                        layout.header_lines, layout.rows, columns.id + 1, [columns.id], (), True
+                    )
                     with lock:
-                        common[0] = reduce(lambda kept, row: kept[np.isin(kept, row)], ids[..., 0], common[0])
+                        for ids in table[..., 0]:
+                            if len(ids) < 2 or ids.min() < ids.max():  # equal ids stand for none
+                                common = common[np.isin(common, ids)]
 
         for_each(narrow, self._files.requests(frames))
-        return np.asarray(common[0])
+        return common
