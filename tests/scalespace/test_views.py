@@ -46,8 +46,8 @@ def test_a_shell_peels_the_atoms_and_colours_them_by_contribution(run, result):
 
 @pytest.mark.parametrize("shape", ["sphere", "cylinder", "plane"])
 def test_a_shell_is_whole_across_faces(shape):
-    run = run_of(np.random.default_rng(0).uniform(0, 10, (1, 300, 3)), cell=np.eye(3) * 10)
-    scene = open_to_show([run, scalespace(run, around=(0, 0, 0), shape=shape)])
+    run = run_of(np.random.default_rng(0).uniform(0, 10, (1, 300, 3)), ["Ar"] * 300, cell=np.eye(3) * 10)
+    scene = open_to_show([run, scalespace(run, measure="mass", around=(0, 0, 0), shape=shape)])
     scene.layers_of(ScaleSpaceLayer)[0].restyle(shell=(2, 4))
     x, y, z = colored(compose(scene).picture).positions.T
     distances = {"sphere": np.sqrt(x**2 + y**2 + z**2), "cylinder": np.hypot(x, y), "plane": z}[shape]

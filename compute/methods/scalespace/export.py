@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def full_title(result: ScaleSpace) -> str:
     """What was summed, as in "Coulomb energy of protein with resname LIG"."""
     settings, chosen = result.settings, result.chosen
     is_pair = chosen.get("measure", settings.measure) in PAIR_MEASURES
-    parts = (("of", settings.select), ("with", is_pair and chosen.get("partner", settings.partner)))
+    parts = (("of", settings.select), ("with", chosen.get("partner", settings.partner) if is_pair else None))
     return " ".join([result.title, *(f"{word} {shorten(text, 36)}" for word, text in parts if text)])
 
 
@@ -62,50 +63,52 @@ def write_table(result: ScaleSpace, path: Path) -> None:
 
 
 def write_figure(result: ScaleSpace, path: Path) -> None:
-    """The slice with its mean profile, the series, and the scale space of the series, on one time axis."""
+    """The slice, the series and its scale space on one time axis; of a single frame, the profile."""
     single = len(result.frames) == 1
-    with figure_file(path, (5.0, 3.4) if single else (7.2, 6.2)) as figure:
-        scales = f"σ = {result.sigma:.3g} Å" + ("" if single else f", τ = {result.tau:.3g} frames")
-        title = full_title(result)
-        source = f"\nParameters: {result.parameters}" if result.parameters else ""
-        profile = (
-            result.base.mean(axis=0, dtype=np.float64) @ result.matrix(result.sigma) / np.diff(result.edges)
-        )
-        middles = (result.edges[:-1] + result.edges[1:]) / 2
-        distance = f"{shorten(result.distance, 44)} (Å)"
+    plots = ["slice"] if result.scales.is_flat else ["slice", "series", "scales"]
+    size = (5.0, 3.4) if single else (7.2, 2.2 + 1.35 * len(plots))
+    when = f"frame {result.frames[0]}" if single else f"τ = {result.tau:.3g} frames"
+    source = f"\nParameters: {result.parameters}" if result.parameters else ""
+    title = fill(f"{full_title(result)}, σ = {result.sigma:.3g} Å, {when}", round(13 * size[0])) + source
+    distance = f"{shorten(result.distance, 64)} (Å)"
+    profile = result.base.mean(axis=0, dtype=np.float64) @ result.matrix(result.sigma) / np.diff(result.edges)
+    middles = (result.edges[:-1] + result.edges[1:]) / 2
+    with figure_file(path, size) as figure:
+        figure.suptitle(title, x=0.01, ha="left", fontsize=10)
         if single:
-            axes = figure.subplots()
-            axes.axhline(0, color=MUTED, linewidth=0.5)
-            axes.plot(middles, profile, color=ACCENT)
-            axes.set(
-                xlabel=distance, ylabel=with_unit(result.title, result.unit, True), xlim=result.edges[[0, -1]]
-            )
-            axes.set_title(f"{title}, frame {result.frames[0]}, {scales}{source}")
+            only, amount = figure.subplots(), with_unit(result.title, result.unit, True)
+            only.axhline(0, color=MUTED, linewidth=0.5)
+            only.plot(middles, profile, color=ACCENT)
+            only.set(xlabel=distance, ylabel=amount, xlim=result.edges[[0, -1]])
             return
-        figure.suptitle(f"{title}, {scales}{source}", x=0.01, ha="left", fontsize=10)
-        layout = [["slice", "profile", "bar"], ["series", ".", "."], ["scales", ".", "."]]
-        axes = figure.subplot_mosaic(layout, height_ratios=(2.3, 1.1, 1.1), width_ratios=(1, 0.14, 0.025))
+        layout: Any = [["slice", "profile", "bar"], *([name, ".", "."] for name in plots[1:])]
+        heights = (2.1, 1, 1)[: len(plots)]
+        axes = figure.subplot_mosaic(layout, height_ratios=heights, width_ratios=(1, 0.14, 0.025))
         _draw_slice(result, axes["slice"], axes["bar"])
-        axes["slice"].set_ylabel(distance)
+        axes["slice"].set_ylabel(fill(distance, 36))
         axes["profile"].sharey(axes["slice"])
         axes["profile"].axvline(0, color=MUTED, linewidth=0.5)
         axes["profile"].plot(profile, middles, color=INK, linewidth=0.9)
         axes["profile"].tick_params(labelleft=False)
         axes["profile"].set_title("Mean", fontsize=8)
-        _draw_series(result, axes["series"])
-        _draw_scales(result, axes["scales"])
-        for name in ("slice", "series", "scales"):
-            axes[name].set_xlim(frames_at(result, [-0.5, len(result.frames) - 0.5]))
-            axes[name].tick_params(labelbottom=name == "scales")
-        if result.time_span is not None:
-            first, span = result.frames[0], result.frames[-1] - result.frames[0]
-            start, rate = result.time_span[0], np.ptp(result.time_span) / span
-            both_ways = (
-                lambda frame: start + (frame - first) * rate,
-                lambda time: first + (time - start) / rate,
-            )
-            axes["slice"].secondary_xaxis("top", functions=both_ways).set_xlabel("Time (ps)")
-        figure.align_ylabels([axes[name] for name in ("slice", "series", "scales")])
+        if "series" in plots:
+            _draw_series(result, axes["series"])
+            _draw_scales(result, axes["scales"])
+        _share_time(result, [axes[name] for name in plots])
+
+
+def _share_time(result: ScaleSpace, plots: list[Any]) -> None:
+    """Frames along the bottom, and the time along the top where it is known."""
+    for axes in plots:
+        axes.set_xlim(frames_at(result, [-0.5, len(result.frames) - 0.5]))
+        axes.tick_params(labelbottom=axes is plots[-1])
+    plots[-1].set_xlabel("Frame")
+    plots[0].figure.align_ylabels(plots)
+    if result.time_span is not None:
+        first, start = result.frames[0], result.time_span[0]
+        rate = np.ptp(result.time_span) / np.ptp(result.frames)
+        both_ways = (lambda frame: start + (frame - first) * rate, lambda time: first + (time - start) / rate)
+        plots[0].secondary_xaxis("top", functions=both_ways).set_xlabel("Time (ps)")
 
 
 def _draw_slice(result: ScaleSpace, axes: Any, bar: Any) -> None:
@@ -146,5 +149,5 @@ def _draw_scales(result: ScaleSpace, axes: Any) -> None:
     axes.plot(frames_at(result, rows), taus, color=HIGHLIGHT, linewidth=0.5)
     if scales.taus[0] <= result.tau <= scales.taus[-1]:
         axes.axhline(result.tau, color=ACCENT, linestyle="--", linewidth=0.9)
-    axes.set(yscale="log", ylim=(scales.taus[-1], scales.taus[0]), xlabel="Frame", ylabel="τ (frames)")
+    axes.set(yscale="log", ylim=(scales.taus[-1], scales.taus[0]), ylabel="τ (frames)")
     plain_ticks(axes.yaxis)

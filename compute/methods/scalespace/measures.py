@@ -70,7 +70,7 @@ class Measure:
             given = np.asarray(self.function(replace(frame, time=run.source.time(number))))
             if given.shape != values.shape[1:] or given.dtype.kind not in "biuf":
                 raise InputError(
-                    f"The measure {self.title} must return {values.shape[1]} numbers, one for each atom "
+                    f"The measure {self.title} must return {len(run.atoms)} numbers, one for each atom "
                     f"of the frame, but gave {given.dtype} of shape {given.shape} for frame {number}."
                 )
             values[row] = given

@@ -26,10 +26,7 @@ def response(count: int, tau: float) -> np.ndarray:
         return np.exp(-np.minimum(0.5 * (angles * tau) ** 2, 60.0))
     weights = gaussian(tau)  # so narrow that its sampling shows
     radius = len(weights) // 2
-    return sum(
-        (2 * weights[radius + k] * np.cos(k * angles) for k in range(1, radius + 1)),
-        weights[radius] + 0 * angles,
-    )
+    return np.cos(np.outer(angles, np.arange(radius + 1))) @ np.r_[weights[radius], 2 * weights[radius + 1 :]]
 
 
 def smooth(values: np.ndarray, tau: float) -> np.ndarray:
@@ -42,7 +39,8 @@ def smooth(values: np.ndarray, tau: float) -> np.ndarray:
 
     def smooth_columns(start: int) -> None:
         part = columns[:, start : start + _COLUMNS]
-        part[...] = np.transpose(idct(dct(part.T.astype(np.float64, order="C")) * factors, overwrite_x=True))
+        cosines = np.asarray(dct(part.T.astype(np.float64, order="C")))
+        part[...] = np.asarray(idct(cosines * factors, overwrite_x=True)).T
 
     list(ordered_map(smooth_columns, range(0, columns.shape[1], _COLUMNS)))
     return values

@@ -146,7 +146,7 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
             "peeled", peeling, lambda: _peel(measured, style.shell, plain, others)
         )
         color = None
-        if values is not None:
+        if values is not None and probe.measure.name != "count":  # every atom counts the same
             limit = style.atom_limit or self.memo("limit", (probe,), lambda: _usual_limit(run, probe))
             color = Mapped(values, style.colormap, (-limit, limit))
             title = with_unit(f"{shorten(result.title, 24)} per atom", result.unit)

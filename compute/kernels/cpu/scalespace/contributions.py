@@ -125,7 +125,7 @@ def _pairs(
     positions: np.ndarray, lattices: np.ndarray, chosen: np.ndarray, *others: np.ndarray
 ) -> np.ndarray:
     out = np.empty((len(positions), len(chosen)), np.float32)
-    _pair_sums(positions, lattices, chosen, *others, out)
+    _pair_sums(positions, lattices, chosen, *others, out=out)
     return out
 
 

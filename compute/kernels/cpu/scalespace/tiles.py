@@ -13,14 +13,18 @@ from numba.extending import intrinsic
 
 TILE = 512
 # Everything but the promise of no NaN or infinity: bad coordinates must stay visible in the sums.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "afn"}}
-kernel = njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-helper = njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **_OPTIONS)  # quicker to compile
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "afn"},
+    "no_cfunc_wrapper": True,
+}
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}  # quicker to compile
+kernel, helper = njit(cache=True, **_OPTIONS), njit(**_HELPER_OPTIONS)
 OPEN, _UPRIGHT, _TILTED = -2, -1, 0  # a tilted cell's kind is its number of shortcuts
 
 
-@intrinsic
-def use_widest_vectors(_: Any) -> Any:
+def _widest_vectors(_: Any) -> Any:
     """LLVM keeps to 256 bits on processors that have 512, unless the calling function asks for more."""
 
     def ask(context: Any, builder: Any, *_: Any) -> Any:
@@ -29,6 +33,9 @@ def use_widest_vectors(_: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), ask
+
+
+use_widest_vectors: Any = intrinsic(_widest_vectors)
 
 
 @helper

@@ -97,7 +97,7 @@ class ScaleSpacePanel(Panel[ScaleSpaceLayer]):
         profile_width = min(em(13), 0.2 * room.x) if has_time else 0.6 * room.x
         width = max(room.x - profile_width, em(8))
         scale_height = max(room.y / (1.3 + 0.8 * len(stack)), em(6)) * has_time
-        height = max((room.y - scale_height) / len(stack), em(4))
+        height = max((room.y - scale_height) / len(stack), em(2.6))
         pixels = width * imgui.get_io().display_framebuffer_scale.x
         made = [panel.feed.slice(pixels) for panel in stack]
         colors = (

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
-from .....compute.methods.scalespace import ScaleSpace
 from .....compute.methods.scalespace.export import frames_at, shorten
 from .....compute.methods.scalespace.strips import round_up
 from ....graphics.pixelmap import Pixelmap
@@ -44,17 +43,16 @@ def plot_pixelmap(
     )
 
 
-def caption(words: str, color: ImVec4 | None = None) -> None:
-    """Words in the current plot's top left corner."""
-    draw, corner, pad = (
-        implot.get_plot_draw_list(),
-        implot.get_plot_pos() + ImVec2(em(0.6), em(0.35)),
-        ImVec2(em(0.3), em(0.08)),
-    )
+def _caption(words: str, key: ImVec4 | None = None) -> None:
+    """Words in the current plot's top left corner, after a dot in the colour of its curve."""
+    draw, corner = implot.get_plot_draw_list(), implot.get_plot_pos() + ImVec2(em(0.6), em(0.3))
+    start, pad = corner + ImVec2(0 if key is None else em(0.9), 0), ImVec2(em(0.3), em(0.08))
     implot.push_plot_clip_rect()
-    box = (corner - pad, corner + imgui.calc_text_size(words) + pad)
-    draw.add_rect_filled(*box, imgui.get_color_u32(faded(Theme.PANEL, 0.8)), em(0.2))
-    draw.add_text(corner, imgui.get_color_u32(color or Theme.TEXT), words)
+    ground = imgui.get_color_u32(faded(Theme.PANEL, 0.85))
+    draw.add_rect_filled(corner - pad, start + imgui.calc_text_size(words) + pad, ground, em(0.2))
+    if key is not None:
+        draw.add_circle_filled(corner + ImVec2(em(0.3), em(0.5)), em(0.3), imgui.get_color_u32(key))
+    draw.add_text(start, imgui.get_color_u32(Theme.TEXT), words)
     implot.pop_plot_clip_rect()
 
 
@@ -62,13 +60,15 @@ def _distance_axis(feed: Feed, label: str | None) -> None:
     implot.setup_axis(
         implot.ImAxis_.y1, label, QUIET_AXIS | (0 if label else implot.AxisFlags_.no_tick_labels)
     )
-    implot.setup_axis_limits(implot.ImAxis_.y1, *feed.result.edges[[0, -1]].tolist(), imgui.Cond_.always)
+    implot.setup_axis_limits(
+        implot.ImAxis_.y1, feed.result.edges[0], feed.result.edges[-1], imgui.Cond_.always
+    )
 
 
 @lru_cache(4)
 def _packed(colors: Colormap) -> list[int]:
     """A colour map as Dear ImGui's 32-bit colours."""
-    return [imgui.IM_COL32(*rgb, 255) for rgb in colormap(colors).tolist()]
+    return [imgui.IM_COL32(red, green, blue, 255) for red, green, blue in colormap(colors).tolist()]
 
 
 def _amount(value: float, limit: float, unit: str) -> str:
@@ -76,14 +76,13 @@ def _amount(value: float, limit: float, unit: str) -> str:
     return " ".join(f"{value if abs(value) > 1e-5 * limit else 0:.4g} {unit} per Å".split())
 
 
-def _color_axis(result: ScaleSpace, limit: float) -> None:
+def _color_axis(limit: float, unit: str | None) -> None:
     """The right-hand axis labels the colour bar. Spaces before its numbers leave room for the bar."""
-    unit = f"{result.unit or shorten(result.title, 12).replace('#', '')} / Å"
     implot.setup_axis(
         implot.ImAxis_.y2, unit, QUIET_AXIS | implot.AxisFlags_.opposite | implot.AxisFlags_.no_tick_marks
     )
     implot.setup_axis_limits(implot.ImAxis_.y2, -limit, limit, imgui.Cond_.always)
-    step = float(f"{0.7 * limit:.1g}")
+    step = float(f"{0.6 * limit:.1g}")
     ticks = [-step, 0.0, step]
     implot.setup_axis_ticks(implot.ImAxis_.y2, ticks, [f"     {tick:g}" for tick in ticks], False)
 
@@ -113,9 +112,11 @@ class SliceView:
         if not implot.begin_plot("##slice", size, FLAGS):
             return False
         brushing = imgui.get_io().key_ctrl or self._brush is not None
+        is_plane, is_tall = result.settings.shape == "plane", size.y > em(6)
+        unit = f"{result.unit or shorten(result.title, 12)} / Å"
         with time_axis(feed.session, labels=False, interactive=not brushing):
-            _distance_axis(feed, "Height (Å)" if result.settings.shape == "plane" else "Distance (Å)")
-            _color_axis(result, limit)
+            _distance_axis(feed, ("Height (Å)" if is_plane else "Distance (Å)") if is_tall else "Å")
+            _color_axis(limit, unit.replace("#", "") if is_tall else None)
             if made is not None:
                 x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
                 if len(result.frames) == 1:
@@ -129,7 +130,7 @@ class SliceView:
             self._hovered = None
             if implot.is_plot_hovered() and made is not None:
                 self._read_out(made)
-            caption(title, color)
+            _caption(title if is_tall else f"{title} ({unit})", color)
             _draw_color_bar(feed.layer.style.colormap)
         clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
         implot.end_plot()
@@ -217,7 +218,7 @@ class SliceView:
             imgui.text_unformatted(f"{_amount(value, limit, result.unit)} at {distance:.2f} Å")
             imgui.text_colored(Theme.MUTED, "Drag to show only a shell of atoms; click to show them all.")
             imgui.end_tooltip()
-        caption(f"Now, ±{reach:.3g}" if reach < 1000 else f"Now, ±{reach:,.0f}", Theme.MUTED)
+        _caption(f"Now, ±{reach:.3g}" if reach < 1000 else f"Now, ±{reach:,.0f}")
         implot.end_plot()
 
     def _draw_bars(self, values: np.ndarray, limit: float) -> None:
