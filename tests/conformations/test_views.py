@@ -196,8 +196,8 @@ def test_the_other_views_work_together(window, shown):
     show_tab(window, "Two distances")
     pairs = np.reshape(layer.style.distances, (2, 2))
     points = np.linalg.norm(POSITIONS[:, pairs[:, 0]] - POSITIONS[:, pairs[:, 1]], axis=2)
-    window.click(panel.distances.cloud.to_screen(points[points[:, 1].argmax()]))
-    assert window.scene.clock.frame == points[:, 1].argmax()
+    window.click(panel.distances.cloud.to_screen(points[points[:, 1].argmin()]))
+    assert window.scene.clock.frame == points[:, 1].argmin()
 
     show_tab(window, "Conformation map")
     show_tab(window, "Barriers")

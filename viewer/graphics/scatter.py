@@ -8,8 +8,11 @@ from typing import Any
 import moderngl
 import numpy as np
 
+from .context import is_software
 from .programs import Programs, Stream
 from .shared_buffer import SharedBuffer
+
+FLUENT_POINTS = 15_000
 
 
 class Scatter:
@@ -17,6 +20,7 @@ class Scatter:
 
     def __init__(self, ctx: moderngl.Context) -> None:
         self._ctx, self._programs = ctx, Programs(ctx)
+        self._software = is_software(ctx)
         self._points, self._colors = SharedBuffer(ctx), SharedBuffer(ctx)
         self._arrays: tuple[Any, Any] = (None, None)
         self._textures: list[moderngl.Texture] = []
@@ -31,10 +35,12 @@ class Scatter:
         window: Sequence[float],
         diameter: float,
         line_color: tuple[float, ...] | None = None,
+        fast: bool = False,
     ) -> moderngl.Texture:
         """(N,2) points in (N,4) uint8 colours, within (x0, x1, y0, y1). A `line_color` joins them.
 
         An array is uploaded only if it is a new object, and the picture is drawn only if something changed.
+        With `fast`, a software renderer leaves out some of many points, and the line.
         """
         if points is not self._arrays[0] or colors is not self._arrays[1]:
             self._points.write(np.ascontiguousarray(points, np.float32))
@@ -44,8 +50,10 @@ class Scatter:
             self._release_targets()
             self._textures = [self._ctx.texture(size, 4) for _ in range(2)]
             self._targets = [self._ctx.framebuffer(texture) for texture in self._textures]
-        if (wanted := (size, *window, diameter, line_color)) != self._drawn:
-            self._render(len(points), window, diameter, line_color)
+        every = -(-len(points) // FLUENT_POINTS) if fast and self._software else 1
+        line_color = line_color if every == 1 else None
+        if (wanted := (size, *window, diameter, line_color, every)) != self._drawn:
+            self._render(len(points), every, window, diameter, line_color)
             self._drawn = wanted
         return self._textures[1]
 
@@ -54,12 +62,14 @@ class Scatter:
         for owned in (self._points, self._colors, self._programs):
             owned.release()
 
-    def _render(self, count: int, window: Sequence[float], diameter: float, line_color: Any) -> None:
+    def _render(
+        self, count: int, every: int, window: Sequence[float], diameter: float, line_color: Any
+    ) -> None:
         ctx, programs, bound = self._ctx, self._programs, self._ctx.fbo
         x0, x1, y0, y1 = window
         inputs = {
-            "a_point": Stream(self._points.buffer, "2f4", 8),
-            "a_color": Stream(self._colors.buffer, "4u1", 4),
+            "a_point": Stream(self._points.buffer, "2f4", 8 * every),
+            "a_color": Stream(self._colors.buffer, "4u1", 4 * every),
             "u_window": ((x0 + x1) / 2, (y0 + y1) / 2, 2 / (x1 - x0), 2 / (y1 - y0)),
             "u_diameter": diameter,
             "u_line_color": line_color,
@@ -72,14 +82,16 @@ class Scatter:
             programs.run(
                 programs.get("scatter.vert", "scatter.frag", ["LINES"]), inputs, moderngl.LINE_STRIP, count
             )
-        programs.run(programs.get("scatter.vert", "scatter.frag"), inputs, moderngl.POINTS, count)
+        programs.run(programs.get("scatter.vert", "scatter.frag"), inputs, moderngl.POINTS, count // every)
         self._targets[1].use()
         ctx.enable_only(moderngl.NOTHING)
         programs.fill("scatter.frag", {"u_blended": self._textures[0]}, ["RESOLVE"])
-        if bound is not None:
+        if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
             bound.use()
 
     def _release_targets(self) -> None:
+        if any(self._ctx.fbo is target for target in self._targets):  # ModernGL would go on binding it
+            self._ctx.detect_framebuffer(0).use()
         for owned in (*self._targets, *self._textures):
             owned.release()
         self._targets, self._textures, self._drawn = [], [], None

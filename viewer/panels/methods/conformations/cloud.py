@@ -22,7 +22,6 @@ HELP = (
     "Click a point to see that frame. Drag to lasso frames; Shift adds to them. The wheel zooms, right-drag "
     "pans, and a double right-click shows everything."
 )
-FLUENT_LINES = 10_000  # more segments than this are left out while the view moves
 TAIL = 8  # frames behind the marker
 
 
@@ -135,12 +134,16 @@ class Cloud:
         colors, bar = self.subject.colors()
         room = float(np.sqrt(self.size.prod() / count)) * self._zoom**0.5
         diameter = float(np.clip(0.42 * room, em(0.11), em(0.5))) * style.point_size * (0.55 if faint else 1)
-        joined = style.lines and not faint and not (moving and count > FLUENT_LINES)
+        joined = style.lines and not faint
         opacity = float(np.clip(220 * self._zoom / count, 0.012, 0.55))
         line_color = (Theme.MUTED.x, Theme.MUTED.y, Theme.MUTED.z, opacity) if joined else None
         self._scatter = self._scatter or Scatter(self.subject.session.ctx)
         diameter *= imgui.get_io().display_framebuffer_scale.x
-        self.fill(self._scatter.draw(points, colors, self.pixels, self.window.tolist(), diameter, line_color))
+        self.fill(
+            self._scatter.draw(
+                points, colors, self.pixels, self.window.tolist(), diameter, line_color, moving
+            )
+        )
         return bar
 
     def _draw_names(self, points: np.ndarray) -> None:

@@ -23,7 +23,7 @@ from ....session.files import Files
 from ...theme import Icon, em
 from ...widgets import button, note
 
-FADED = 26  # the opacity, of 255, of frames that do not stand out
+FADED = 45  # the opacity, of 255, of frames that do not stand out
 
 
 class Outcome(NamedTuple):
@@ -100,14 +100,9 @@ class Subject:
 
     def save(self, title: str, name: str, write: Callable[[Path], object]) -> None:
         """Ask where, and write behind the window."""
-        session = self.session
-
-        def start(path: Path) -> None:
-            session.jobs.submit(
-                path, "Saving", lambda _: write(path), lambda _: session.notify(f"Saved {path.name}")
-            )
-
-        self.files.chooser.save(title, f"{self.files.stem}-{name}", start)
+        self.files.chooser.save(
+            title, f"{self.files.stem}-{name}", lambda path: self.session.write(path, lambda _: write(path))
+        )
 
     def cancel(self) -> None:
         for title in self._work:
@@ -143,8 +138,11 @@ class Subject:
             shown = np.ones(len(rgb), bool) if emphasis is None else emphasis
             if span is not None:
                 shown = shown & (result.frames >= span[0]) & (result.frames <= span[1])
-            faded = FADED if len(rgb) < 20_000 else FADED // 4
-            return np.column_stack([rgb, np.where(shown, 235, faded).astype(np.uint8)])
+            rgba = np.column_stack([rgb, np.full(len(rgb), 235, np.uint8)])
+            # Faint points pile up to full colour where they are dense, so they also turn grey.
+            rgba[~shown, :3] = rgb[~shown] // 5 + 80
+            rgba[~shown, 3] = FADED
+            return rgba
 
         return self.memo("colors", (rgb, emphasis, span), with_opacity), bar
 
