@@ -86,7 +86,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     try:
         import distributed
         from distributed.client import FutureCancelledError
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise InputError("--scheduler needs Dask. Install kinetrace[cluster].") from None
 
@@ -146,10 +146,12 @@ def _address_in(path: str) -> str:
     return address
 
 
-def _wait_for_workers(client: Any, progress: Progress) -> dict[str, int]:
+def _wait_for_workers(
+    client: Any, progress: Progress, unless: Callable[[], bool] = lambda: False
+) -> dict[str, int]:
     """Each worker's address and thread count."""
     text, deadline = progress.text, time.monotonic() + WAITING_SECONDS
-    while not (threads := client.nthreads()):
+    while not (threads := client.nthreads()) and not unless():
         if time.monotonic() > deadline:
             address = client.scheduler.address
             raise InputError(f"The Dask scheduler has no workers. Start some with `dask worker {address}`.")
@@ -178,7 +180,7 @@ def _outcome(client: Any, future: Any, progress: Progress) -> Any:
         try:
             future.exception(timeout=POLL_SECONDS)
         except TimeoutError:
-            _wait_for_workers(client, progress)
+            _wait_for_workers(client, progress, unless=future.done)
     return future.result()
 
 

@@ -25,6 +25,10 @@ def hold(run, backend, frame, folder):
     return position(run, backend, frame)
 
 
+def crash(run, backend, frame):
+    os._exit(1)
+
+
 def executed(dask_worker):
     """How many of a method's tasks this worker has started."""
     return sum(

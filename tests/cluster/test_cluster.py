@@ -92,7 +92,11 @@ def assert_same_result(found, expected):
     arrays = expected.to_arrays()
     assert found.to_arrays().keys() == arrays.keys()
     for name, value in found.to_arrays().items():
-        np.testing.assert_array_equal(value, arrays[name], err_msg=name)
+        if found.method == "scalespace" and np.asarray(value).dtype.kind == "f":
+            # Its pair sums use approximate roots, whose last digits depend on the machine code.
+            np.testing.assert_allclose(value, arrays[name], atol=1e-5 * np.abs(value).max(), err_msg=name)
+        else:
+            np.testing.assert_array_equal(value, arrays[name], err_msg=name)
     assert (found.chosen, set(found.warnings)) == (expected.chosen, set(expected.warnings))
 
 
@@ -211,6 +215,18 @@ def test_a_method_survives_the_loss_of_a_worker(client, all_workers):
     )
     assert len(client.nthreads()) == 1
     assert_same_result(found, compute.landscape("sample:silica", **settings))
+
+
+def test_a_task_that_kills_its_workers(all_workers, run):
+    all_workers.fill_up(1)
+    client = all_workers.client
+    allowed = client.cluster.scheduler.allowed_failures
+    client.cluster.scheduler.allowed_failures = 0  # rather than start four workers for it to kill
+    try:
+        with pytest.raises(InputError, match="killed several workers"):
+            list(Context(scheduler=client).map(tasks.crash, run, [0]))
+    finally:
+        client.cluster.scheduler.allowed_failures = allowed
 
 
 def test_a_scheduler_without_workers(run, monkeypatch):

@@ -25,7 +25,8 @@ extern "C" __global__ void reverse(int* values, bool wait) {
 
 extern "C" __global__ void shortest(double* offsets, i64 count, const double* lattice) {
     double* offset = offsets + 3 * thread_index();
-    if (thread_index() < count) nearest_image(load_lattice<double>(lattice, 0), offset[0], offset[1], offset[2]);
+    if (thread_index() < count)
+        nearest_image(load_lattice<double>(lattice, 0), offset[0], offset[1], offset[2]);
 }
 
 extern "C" __global__ void read_unset_shared_memory(int* out) {
@@ -36,10 +37,8 @@ extern "C" __global__ void read_unset_shared_memory(int* out) {
 }
 
 extern "C" __global__ void split_barrier() {
-    if (threadIdx.x % 2)
-        __syncthreads();
-    else
-        __syncthreads();
+    if (threadIdx.x % 2) __syncthreads();
+    else __syncthreads();
 }
 
 extern "C" __global__ void split_warp(int* out) {

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from PIL import Image
 from trails import naive_trails as naive
 
 from kinetrace.compute import open_trajectory, trails
@@ -13,6 +14,8 @@ from kinetrace.compute.kernels.backend import choose_backend
 from kinetrace.compute.kernels.cuda import device, runtime
 from kinetrace.compute.kernels.cuda.parity import CELL, hopping_atoms, require_parity
 from kinetrace.compute.kernels.cuda.trails import levels
+from kinetrace.compute.progress import Progress
+from kinetrace.viewer import render
 
 A_WRONG_KERNEL = {"return x * x + y * y + z * z < limit": "return x * x + y * y < limit"}
 
@@ -123,3 +126,31 @@ print(backend.choose_backend("auto").name, sorted({"cupy", "cuda"} & set(sys.mod
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "cpu []\n", done.stderr
+
+
+def test_a_slider_move_sends_no_positions(card):
+    run, watched = open_trajectory(hopping_atoms(400, 6), cell=CELL), Progress(on_partial=lambda result: None)
+    trails(run, cutoff=0.8, backend="cuda", progress=watched)
+    card.uploaded, card.launches = 0, []
+    moved = trails(run, cutoff=1.1, backend="cuda", progress=watched)
+    assert card.uploaded < 1000
+    assert "unwrap_stretches" not in card.launches
+    assert_same_trails(moved, trails(run, cutoff=1.1, backend="cpu"))
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_a_rendered_picture_is_the_cpus_even_if_the_card_fills_up_first(card, tmp_path, full):
+    run = open_trajectory(hopping_atoms(150, 6), cell=CELL)
+    on_cpu, on_card = (trails(run, cutoff=0.8, backend=backend) for backend in ("cpu", "cuda"))
+    if full:
+        card.capacity = 0
+    pictures = [
+        np.asarray(
+            Image.open(render(run, result, output=tmp_path / name, size="120x90", quality="draft")), int
+        )
+        for name, result in (("cpu.png", on_cpu), ("cuda.png", on_card))
+    ]
+    assert ("write_vertices" in card.launches[card.launches.index("write_vertices") + 1 :]) != full
+    assert card.interop.count("register") == card.interop.count("unregister") > 0
+    assert pictures[0].std() > 5
+    assert (np.abs(pictures[0] - pictures[1]) > 2).sum() < 20

@@ -93,7 +93,7 @@ inline int __all_sync(unsigned mask, int vote) { return __ballot_sync(mask, !vot
 
 // Only the overloads that a card has.
 #define ATOMIC(name, T, result) \
-    inline T name(T* address, T value) { return standin::atomic(address, [=](T old) -> T { return result; }); }
+    inline T name(T* at, T value) { return standin::atomic(at, [=](T old) -> T { return result; }); }
 #define ORDERED_ATOMICS(T) \
     ATOMIC(atomicMin, T, value < old ? value : old) ATOMIC(atomicMax, T, value > old ? value : old)
 #define INTEGER_ATOMICS(T)                                                                            \

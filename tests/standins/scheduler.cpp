@@ -166,7 +166,8 @@ extern "C" const char* launch(void (*entry)(void**), void** values, const Index*
         run_block(order);
     }
     for (int byte = 0; byte < GUARD_BYTES; ++byte)
-        if (dynamic_shared[shared_bytes + byte] != RUBBISH) fault = "a write beyond the dynamic shared memory";
+        if (dynamic_shared[shared_bytes + byte] != RUBBISH)
+            fault = "a write beyond the dynamic shared memory";
     return fault;
 }
 }  // namespace standin

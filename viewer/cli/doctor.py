@@ -95,7 +95,7 @@ def _find_card(report: _Report) -> Backend | None:
     try:
         device.open_backend()
     except BackendError as error:
-        report.line("CUDA", str(error))
+        report.line("CUDA", str(error).replace(". ", ".\n"))
         return None
     report.check("CUDA", device.describe_device)
     return device.CudaBackend(trusted=True)  # to see how it fails, if it does
@@ -103,9 +103,10 @@ def _find_card(report: _Report) -> Backend | None:
 
 def _check_opengl(report: _Report, card: Backend | None) -> None:
     from ..graphics.context import headless_context, is_software
+    from ..window.display import has_display
     from .selftest import check_drawing
 
-    ctx = headless_context(like_window=True)
+    ctx = headless_context(like_window=has_display())
     try:
         report.line(
             "OpenGL", f"{ctx.info['GL_RENDERER']}, by {ctx.info['GL_VENDOR']}\n{ctx.info['GL_VERSION']}"
@@ -130,6 +131,7 @@ def _route(ctx: moderngl.Context, card: Backend | None) -> str:
 
 
 def _compare(card: Backend, report: _Report) -> None:
+    from ...compute.kernels.cuda.parity import require_parity
     from .selftest import compare
 
     report.line("Parity", f"{'':<22}{'CPU ms':>9}{'CUDA ms':>9}")
@@ -142,3 +144,5 @@ def _compare(card: Backend, report: _Report) -> None:
             wrong.append(name)
     if wrong:
         raise BackendError(f"CUDA and the CPU disagree on {', '.join(wrong)}.")
+    with card.guard():
+        require_parity(card)  # the start-up check, on which --backend auto decides

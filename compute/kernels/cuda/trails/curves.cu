@@ -29,11 +29,11 @@ __device__ inline float length_ratio(float3 a, float3 b) {
     return below > 0 ? sqrtf(a.x * a.x + a.y * a.y + a.z * a.z) / sqrtf(below) : 0;
 }
 
-extern "C" __global__ void write_vertices(const i64* __restrict__ point_offsets, const i64* __restrict__ trails,
-                                          const i64* __restrict__ offsets, i64 trail_count, int pieces,
-                                          const float* __restrict__ positions, const int* __restrict__ first,
-                                          const int* __restrict__ count, int smoothing, double start,
-                                          double step, float* __restrict__ out) {
+extern "C" __global__ void write_vertices(const i64* __restrict__ point_offsets,
+                                          const i64* __restrict__ trails, const i64* __restrict__ offsets,
+                                          i64 trail_count, int pieces, const float* __restrict__ positions,
+                                          const int* __restrict__ first, const int* __restrict__ count,
+                                          int smoothing, double start, double step, float* __restrict__ out) {
     const i64 vertex = thread_index();
     if (vertex >= offsets[trail_count]) return;
     const Place place = locate(vertex, point_offsets, trails, offsets, trail_count, pieces);
@@ -44,7 +44,8 @@ extern "C" __global__ void write_vertices(const i64* __restrict__ point_offsets,
         ((float4*)out)[vertex] = result;
         return;
     }
-    // The curve is p[i] plus multiples of the segments before, here and after. A trail's ends repeat this one.
+    // The curve is p[i] plus multiples of the segments before, here and after. A trail's ends repeat this
+    // one.
     const float3 before = segment_after(positions, max(i - 1, place.low)), own = segment_after(positions, i);
     const float3 after = segment_after(positions, min(i + 1, place.last - 1));
     const bool second_half = 2 * place.piece >= pieces;
@@ -71,13 +72,12 @@ extern "C" __global__ void write_vertices(const i64* __restrict__ point_offsets,
 
 extern "C" __global__ void write_values(const i64* __restrict__ point_offsets, const i64* __restrict__ trails,
                                         const i64* __restrict__ offsets, i64 trail_count, int pieces,
-                                        const float* __restrict__ values, bool blend, float* __restrict__ out) {
+                                        const float* __restrict__ values, bool blend,
+                                        float* __restrict__ out) {
     const i64 vertex = thread_index();
     if (vertex >= offsets[trail_count]) return;
     const Place place = locate(vertex, point_offsets, trails, offsets, trail_count, pieces);
     const float here = values[place.point], next = values[min(place.point + 1, place.last)];
-    if (blend && place.piece < pieces)
-        out[vertex] = here + (next - here) * ((float)place.piece / pieces);
-    else
-        out[vertex] = 2 * place.piece >= pieces ? next : here;
+    if (blend && place.piece < pieces) out[vertex] = here + (next - here) * ((float)place.piece / pieces);
+    else out[vertex] = 2 * place.piece >= pieces ? next : here;
 }

@@ -18,7 +18,8 @@ struct Sums {
     }
 
     __device__ Sums over(const Team& team) const {
-        return {team.sum(x), team.sum(y), team.sum(z), team.sum(squares), team.sum(travelled), team.sum(count)};
+        return {team.sum(x),       team.sum(y),         team.sum(z),
+                team.sum(squares), team.sum(travelled), team.sum(count)};
     }
 
     __device__ void write(const float* anchor, float* mean, float& rms) const {
@@ -85,14 +86,12 @@ extern "C" __global__ void fill_rows(const float* __restrict__ block, const int*
 // Sum the windows of those rows. An atom's first goes on from `carried`, (SUM_FIELDS, atoms), and from its
 // `previous` position. Unless this is the `end_of_run`, its last stays open and goes to `left_open`. The rest
 // become points, each with its atom and its place in that atom's trail.
-extern "C" __global__ void close_windows(const i64* __restrict__ starts, i64 windows, i64 atoms, i64 row_length,
-                                         int width, bool end_of_run, const i64* __restrict__ first_windows,
-                                         const float* __restrict__ positions, const int* __restrict__ first,
-                                         const int* __restrict__ state, const float* __restrict__ previous,
-                                         const double* __restrict__ carried, const int* __restrict__ closed,
-                                         double* left_open, int* new_atom, int* new_place, float* new_positions,
-                                         int* new_first, int* new_count, float* new_rms, float* new_travelled,
-                                         int* new_state, int* new_merges) {
+extern "C" __global__ void close_windows(
+    const i64* __restrict__ starts, i64 windows, i64 atoms, i64 row_length, int width, bool end_of_run,
+    const i64* __restrict__ first_windows, const float* __restrict__ positions, const int* __restrict__ first,
+    const int* __restrict__ state, const float* __restrict__ previous, const double* __restrict__ carried,
+    const int* __restrict__ closed, double* left_open, int* new_atom, int* new_place, float* new_positions,
+    int* new_first, int* new_count, float* new_rms, float* new_travelled, int* new_state, int* new_merges) {
     const Team team(width);
     const i64 window = team.index;
     if (window >= windows) return;

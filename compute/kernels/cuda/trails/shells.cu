@@ -28,12 +28,13 @@ __device__ inline i64 bin_index(i64 frame, int a, int b, int c, const int* shape
     return ((frame * shape[0] + a) * shape[1] + b) * shape[2] + c;
 }
 
-// With `sorted` null, count each bin's partners into `cursors`. Otherwise `cursors` holds where each bin ends:
-// fill it from there backwards, which leaves where it starts. `sorted` is (3, frames * partner_count).
-extern "C" __global__ void bin_partners(const float* __restrict__ positions, const double* __restrict__ lattices,
-                                        const int* __restrict__ shape, i64 frames, i64 atoms,
-                                        const int* __restrict__ partners, i64 partner_count, int* cursors,
-                                        double* __restrict__ sorted, int* __restrict__ sorted_atoms) {
+// With `sorted` null, count each bin's partners into `cursors`. Otherwise `cursors` holds where each bin
+// ends: fill it from there backwards, which leaves where it starts. `sorted` is (3, frames * partner_count).
+extern "C" __global__ void bin_partners(const float* __restrict__ positions,
+                                        const double* __restrict__ lattices, const int* __restrict__ shape,
+                                        i64 frames, i64 atoms, const int* __restrict__ partners,
+                                        i64 partner_count, int* cursors, double* __restrict__ sorted,
+                                        int* __restrict__ sorted_atoms) {
     const i64 slots = frames * partner_count, frame = thread_index() / partner_count;
     if (frame >= frames) return;
     const int partner = partners[thread_index() % partner_count];
@@ -86,7 +87,8 @@ extern "C" __global__ void count_partners(const float* __restrict__ positions,
                 for (int slot = begin; slot < end; ++slot) {
                     const double u = sorted[slot] - x, v = sorted[slots + slot] - y;
                     const double w = sorted[2 * slots + slot] - z;
-                    count += u * u + v * v + w * w < radius * radius && (image || sorted_atoms[slot] != centre);
+                    count +=
+                        u * u + v * v + w * w < radius * radius && (image || sorted_atoms[slot] != centre);
                 }
             }
         }

@@ -1,5 +1,6 @@
 // A team is 1, 2, 4 ... 32 neighbouring lanes that share one run of points. Its width is chosen to suit the
-// runs' length, so a warp reads consecutive memory and stays busy, whether the runs hold two points or a million.
+// runs' length, so a warp reads consecutive memory and stays busy, whether the runs hold two points or a
+// million.
 #pragma once
 #include "common.cuh"
 
@@ -26,7 +27,8 @@ struct Team {
     }
 
     __device__ int largest(int value) const {
-        for (int step = width / 2; step > 0; step /= 2) value = max(value, __shfl_xor_sync(mask, value, step));
+        for (int step = width / 2; step > 0; step /= 2)
+            value = max(value, __shfl_xor_sync(mask, value, step));
         return value;
     }
 };

@@ -58,13 +58,15 @@ __device__ inline i64 piece_length(const i64* offsets, i64 atom, int pieces) {
 // A team for each piece of each trail. `last_openers` is (atoms, pieces).
 extern "C" __global__ void guess_windows(const i64* __restrict__ offsets, const float* __restrict__ positions,
                                          const int* __restrict__ first, const int* __restrict__ state,
-                                         const double* __restrict__ cutoffs, int longest, i64 atoms, int pieces,
-                                         int width, bool* __restrict__ opens, i64* __restrict__ last_openers) {
+                                         const double* __restrict__ cutoffs, int longest, i64 atoms,
+                                         int pieces, int width, bool* __restrict__ opens,
+                                         i64* __restrict__ last_openers) {
     const Team team(width);
     const i64 atom = team.index / pieces;
     if (atom >= atoms) return;
     const i64 length = piece_length(offsets, atom, pieces);
-    const i64 begin = offsets[atom] + team.index % pieces * length, end = min(begin + length, offsets[atom + 1]);
+    const i64 begin = offsets[atom] + team.index % pieces * length,
+              end = min(begin + length, offsets[atom + 1]);
     if (begin >= end) return;
     const Trail trail = {positions, first, state, cutoffs[atom] * cutoffs[atom], longest};
     const i64 opener = walk(team, trail, begin, begin, end, opens, false);
@@ -74,8 +76,8 @@ extern "C" __global__ void guess_windows(const i64* __restrict__ offsets, const 
 // A team for each trail.
 extern "C" __global__ void mend_windows(const i64* __restrict__ offsets, const float* __restrict__ positions,
                                         const int* __restrict__ first, const int* __restrict__ state,
-                                        const double* __restrict__ cutoffs, int longest, i64 atoms, int pieces,
-                                        int width, bool* __restrict__ opens,
+                                        const double* __restrict__ cutoffs, int longest, i64 atoms,
+                                        int pieces, int width, bool* __restrict__ opens,
                                         const i64* __restrict__ last_openers) {
     const Team team(width);
     const i64 atom = team.index;
