@@ -67,10 +67,14 @@ def test_reference_images(renderer, preset):
     assert difference.mean() < 0.5 and (difference > 32).mean() < 0.002
 
 
-def test_tiles_join_without_seams_even_with_other_pictures_between(stage):
+@pytest.mark.parametrize(("occlusion", "tolerance"), [(0, 0.02), (0.8, 1)])  # tiles share a coarser occlusion
+def test_tiles_join_without_seams_even_with_other_pictures_between(stage, occlusion, tolerance):
     shapes, camera = everything()
     overlays = [ColorBar("Time (ps)", "sunset", (0, 1)), Labels(np.array([[7.0, 0, 3]]), ["Si 12"], lift=2.0)]
-    picture, look = Picture({0: shapes + overlays}, stamp="3 ps"), PRESETS["print"].replace(time_stamp=True)
+    picture, look = (
+        Picture({0: shapes + overlays}, stamp="3 ps"),
+        PRESETS["print"].replace(time_stamp=True, ambient_occlusion=occlusion),
+    )
     whole = render_picture(stage.renderer, picture, camera, look, (201, 151), transparent=True)
     tiled, shares = np.zeros_like(whole), []
     for share in render_in_steps(stage.renderer, picture, camera, look, tiled, transparent=True, side=100):
@@ -78,7 +82,7 @@ def test_tiles_join_without_seams_even_with_other_pictures_between(stage):
         shares.append(share)
     assert len(shares) == 6 and shares[-1] == 1
     difference = abs(whole[..., :3] * (whole[..., 3:] / 255) - tiled[..., :3] * (tiled[..., 3:] / 255))
-    assert difference.mean() < 0.3 and (difference > 32).mean() < 0.001
+    assert difference.mean() < tolerance and (difference > 48).mean() < 0.001
     assert abs(whole[..., 3] - tiled[..., 3].astype(int)).mean() < 0.1
 
 

@@ -134,3 +134,26 @@ def test_bad_requests_are_explained(tmp_path, name, options, message):
     ):
         pass
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.webm", "a.gif", "a.png"])
+def test_a_write_that_the_system_refuses_is_an_error_and_leaves_nothing(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    noise = np.random.default_rng(0).integers(0, 256, (2, 96, 128, 3), dtype=np.uint8)
+
+    def write(path):
+        if name == "a.png":
+            return save_picture(path, noise[0])
+        with open_video(path, (128, 96)) as video:
+            video.add(noise[0])
+            video.add(noise[1])
+
+    write(tmp_path / name)
+    whole, limits = (tmp_path / name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match="Nothing was changed"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) - 50, limits[1]))
+        try:
+            write(tmp_path / name)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [whole]

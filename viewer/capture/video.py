@@ -105,6 +105,7 @@ def _encoder(
     temporary: Path, path: Path, size: tuple[int, int], fps: float, transparent: bool
 ) -> Iterator[Callable[[np.ndarray, int], None]]:
     import av
+    from av.error import FFmpegError
 
     kind, rate = path.suffix.lower()[1:], Fraction(fps).limit_denominator(1001)
     # The index goes first, so that a browser can play the file while it loads.
@@ -122,10 +123,10 @@ def _encoder(
         yield write
         container.mux(stream.encode())
         container.close()
-    except av.FFmpegError as error:
+    except FFmpegError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Nothing was changed.") from error
     finally:
-        with suppress(av.FFmpegError):
+        with suppress(FFmpegError):
             container.close()
 
 

@@ -12,6 +12,7 @@ from ..scene.primitives import Mapped, Spheres
 from .view import View
 
 WORTH_CULLING = 1_000  # spheres, over all periodic copies
+WORTH_WAITING = 300_000
 ASKED_BEFORE_LOADING = 3
 _asked = itertools.count()
 
@@ -24,7 +25,7 @@ def _pool() -> ThreadPoolExecutor:
 
 @cache
 def kernel() -> Future[ModuleType]:
-    """The kernel, once it has compiled. Until then every sphere is drawn, so nothing waits for it."""
+    """The kernel, once it has compiled. Until then every sphere is drawn."""
 
     def load() -> ModuleType:
         from ...compute.kernels.cpu import visibility
@@ -38,10 +39,8 @@ def kernel() -> Future[ModuleType]:
 
 def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[np.ndarray] | None:
     """Per periodic copy, the indices of the opaque spheres worth drawing. None means draw them all."""
-    if len(spheres.positions) * len(shifts) < WORTH_CULLING or not on_host(spheres):
-        return None
-    # A single picture is not worth loading the compiler for.
-    if (kernel.cache_info().currsize == 0 and next(_asked) < ASKED_BEFORE_LOADING) or not kernel().done():
+    count = len(spheres.positions) * len(shifts)
+    if count < WORTH_CULLING or not on_host(spheres) or not _ready(view.for_file and count >= WORTH_WAITING):
         return None
     module, perspective = kernel().result(), not view.camera.orthographic
     cameras = [
@@ -62,3 +61,10 @@ def on_host(spheres: Spheres) -> bool:
     color = spheres.color.values if isinstance(spheres.color, Mapped) else spheres.color
     parts = spheres.positions, spheres.radius, color
     return all(isinstance(part, np.ndarray | np.number | tuple | float | int) for part in parts)
+
+
+def _ready(wait: bool) -> bool:
+    """A window never waits for the kernel, and a small picture or two is not worth loading it for."""
+    if not wait and kernel.cache_info().currsize == 0 and next(_asked) < ASKED_BEFORE_LOADING:
+        return False
+    return (wait or kernel().done()) and kernel().exception() is None

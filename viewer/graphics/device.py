@@ -32,7 +32,7 @@ class Device:
 
     def blend(self, factors: tuple[int, ...]) -> None:
         self.ctx.enable_only(moderngl.BLEND | moderngl.PROGRAM_POINT_SIZE)
-        self.ctx.blend_equation = moderngl.FUNC_ADD
+        self.ctx.blend_equation = moderngl.FUNC_ADD, moderngl.FUNC_ADD
         self.ctx.blend_func = factors  # type: ignore
 
     @contextmanager

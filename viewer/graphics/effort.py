@@ -21,8 +21,8 @@ class Effort:
     volume_samples: int = 120
 
 
-def effort_for(view: View, live: bool, software: bool, largest: int) -> Effort:
-    look = view.look
+def effort_for(view: View, software: bool, largest: int) -> Effort:
+    look, live = view.look, not view.for_file
     if look.quality == "draft":
         return Effort()
     samples = look.antialiasing

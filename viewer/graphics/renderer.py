@@ -72,7 +72,7 @@ class Renderer:
                     self.ctx.finish()
                 self._pace.took(time.perf_counter() - start)
             else:
-                self._draw(picture, view, effort_for(view, True, self.software, self._largest))
+                self._draw(picture, view, effort_for(view, self.software, self._largest))
             return self.device.targets.texture(size, "picture")
 
     def tiles(
@@ -92,7 +92,8 @@ class Renderer:
         """
         with self._drawing():
             view = view_of(self.device.store, picture, camera, look, size, pixel_ratio, transparent)
-            effort = effort_for(view, False, self.software, self._largest)
+            view = replace(view, for_file=True)
+            effort = effort_for(view, self.software, self._largest)
             side = min(side or TILE_SAMPLES, int(min(TILE_SAMPLES, self._largest) / effort.samples))
             if whole := max(size) <= side:
                 self._draw(picture, view, effort)

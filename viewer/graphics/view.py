@@ -27,6 +27,7 @@ class View:
     everything: np.ndarray  # the outermost points of the scene
     matter: np.ndarray  # and of the scene without its cell edges
     moving: bool = False  # so detail may be dropped
+    for_file: bool = False  # so nobody is waiting to move it
 
     def scaled(self, factor: float) -> "View":
         """The same view with `factor` times the pixels along each side."""

@@ -209,7 +209,9 @@ class Picture:
         """(K,3) offsets of the periodic copies, the original first."""
         if self.cell is None:
             return np.zeros((1, 3))
-        return np.indices(np.maximum(self.copies, 1)).reshape(3, -1).T @ np.asarray(self.cell, dtype=float)
+        return np.indices([max(n, 1) for n in self.copies]).reshape(3, -1).T @ np.asarray(
+            self.cell, dtype=float
+        )
 
 
 def cell_edges(vectors: np.ndarray, origin: Sequence[float] | np.ndarray = (0, 0, 0), **style: Any) -> Lines:

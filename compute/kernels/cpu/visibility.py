@@ -27,6 +27,7 @@ _FAST: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp"},
 }
+_INNER: dict[str, Any] = {**_FAST, "_nrt": False}  # no reference counts, which the threads would fight over
 f32, u64 = np.float32, np.uint64  # an unsigned index is not checked for counting from the end
 
 
@@ -47,10 +48,10 @@ def visible_spheres(
     count = len(positions) // 3
     depths = np.full((size[1], size[0]), FAR)
     spans = [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
-    work = [(camera, *span) for camera in cameras for span in spans]
-    list(mapper(lambda job: _first_guess(positions, radii, *job, depths), work))
+    work = [(positions, radii, camera, *span, depths) for camera in cameras for span in spans]
+    list(mapper(lambda job: _first_guess(*job), work))
     coarse = _furthest_nearby(depths)
-    kept = list(mapper(lambda job: _survivors(positions, radii, *job, depths, coarse), work))
+    kept = list(mapper(lambda job: _survivors(*job), [(*job, coarse) for job in work]))
     return [np.concatenate(kept[first : first + parts]) for first in range(0, len(kept), parts)]
 
 
@@ -66,7 +67,7 @@ def camera_row(
     return np.concatenate([to_eye[:3].ravel(), clip, lens, [perspective, near, scale]]).astype(np.float32)
 
 
-@njit(**_FAST, _nrt=False)
+@njit(**_INNER)
 def _project(
     positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, out: np.ndarray
 ) -> int:
@@ -108,7 +109,7 @@ def _project(
     return count
 
 
-@njit(**_FAST, _nrt=False)
+@njit(**_INNER)
 def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
     """Lower the bounds under one projected sphere, and say whether it may show."""
     x, y, inner, z = out[X + i], out[Y + i], out[INNER + i], out[BEHIND + i]

@@ -38,7 +38,9 @@ def protein_parts(residues: Residues, positions: np.ndarray, is_chosen: np.ndarr
         return
     trace, kinds, carbonyl = trace[shown], kinds[shown], peptide[shown, 2] - peptide[shown, 1]
     bend = np.cross(trace - trace[before], trace[after] - trace)
-    # The peptide plane that follows a residue turns with the helix; the bend of the trace does not lag so.
+    own = np.arange(len(shown))
+    bend = bend[np.where(before == own, after, np.where(after == own, before, own))]  # an end has none
+    # A strand lies along its hydrogen bonds, and anything else across its bend.
     sides = np.where((np.isfinite(carbonyl).all(axis=1) & (kinds == STRAND))[:, None], carbonyl, bend)
     sides = _untwisted(sides)
     flat = (kinds == STRAND)[:, None]  # a strand's pleats are ironed out
@@ -47,12 +49,12 @@ def protein_parts(residues: Residues, positions: np.ndarray, is_chosen: np.ndarr
     tension = np.where(kinds == HELIX, 0.85, 0.55)
 
     along = _samples(len(shown))
-    own = SECTIONS[kinds][:, None]
+    full = SECTIONS[kinds][:, None]
     neighbour = np.where(along < 0, kinds[before, None], kinds[after, None])
     # A helix narrows into the coil within its own last residue. A strand starts square and ends in an arrow.
     narrowing = ((kinds == HELIX)[:, None] & (neighbour != HELIX)) * np.sin(np.pi * along) ** 2
-    sections = own + (SECTIONS[COIL] - own) * narrowing[..., None]
-    arrows = (kinds == STRAND) & ((kinds[after] != STRAND) | (after == np.arange(len(shown))))
+    sections = full + (SECTIONS[COIL] - full) * narrowing[..., None]
+    arrows = (kinds == STRAND) & ((kinds[after] != STRAND) | (after == own))
     sections[arrows, :, 0] = np.interp(along, (-0.5, 0.5), (ARROW_WIDTH, SECTIONS[COIL, 0] * 0.8))
     yield _sweep(trace, sides, tension, sections, before, after, residues.trace[shown])
 
