@@ -166,7 +166,7 @@ def binary_rows(folder: Path) -> Iterator[Row]:
         10, -1, 3
     )
     small = hopping_atoms(1000, 10.3)
-    for ending, positions, repeats in (("xtc", waters, 50), ("xtc", small, 100), ("trr", small, 100)):
+    for ending, positions, repeats in (("xtc", waters, 50), ("xtc", small, 40), ("trr", small, 40)):
         path, rehearsal = (folder / f"{name}{repeats}.{ending}" for name in ("run", "rehearsal"))
         write_binary(path, positions, repeats)
         write_binary(rehearsal, positions[:3], 1)

@@ -29,7 +29,7 @@ _SURE = {
     "mol2": rb"(?m)^@<TRIPOS>MOLECULE",
     "hoomd-xml": rb"<hoomd_xml",
     "mmcif": rb"(?m)^_(?:atom_site\.|entry\.id)",
-    "itp": rb"(?m)^\s*\[\s*(?:moleculetype|molecules|defaults)\s*\]",
+    "itp": rb"(?m)^[ \t]*\[\s*(?:moleculetype|molecules|defaults)\s*\]",
     "lammps-data": rb"(?ms)^[ \t]*\d+[ \t]+atoms\b.{0,4000}^[^\n]{0,200}xlo[ \t]+xhi",
     "txyz": rb"\A\s*\d+.*\n(?:(?:%b){6}%b)?[ \t]*1[ \t]+[A-Za-z]\S*(?:[ \t]%b){3}[ \t]+\d+\s"
     % (_REAL, _END, _REAL),

@@ -24,17 +24,16 @@ class Renamed(SourceView):
         super().__init__(inner)
         self._first = first_atoms(inner)
         self.opening_atoms = describe(self._first)
+        self._followed: Atoms | None = None
         self._describe = lru_cache(4)(describe)
 
     def _renamed(self, atoms: Atoms) -> Atoms:
         return self.opening_atoms if atoms is self._first else self._describe(atoms)
 
-    @cached_property
-    def _followed(self) -> Atoms:
-        return self._renamed(self.inner.atoms)
-
     @property
     def atoms(self) -> Atoms:
+        if self._followed is None:
+            self._followed = self._renamed(self.inner.atoms)
         return self._followed
 
     def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:

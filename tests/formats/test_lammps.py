@@ -57,6 +57,17 @@ def test_rows_and_properties_are_matched_by_id(tmp_path, ids):
         assert block.properties["c_pe[1]"].tolist() == [[10 * n + i for i in chosen] for n in range(3)]
 
 
+def test_runs_that_dumped_different_columns_unwrap_alike_in_every_block(tmp_path):
+    frames = [
+        dump_frame("xs y z ix iy iz xu yu zu", ["0.1 2 3 1 0 0 11 2 3"]),
+        dump_frame("xu yu zu", ["12 2 3"]),
+    ]
+    source = opened(tmp_path, "a", frames)
+    assert source.frame(0).positions.tolist() == [[1, 2, 3]]
+    for block in (source.read(range(1)), source.read(range(1, 2))):
+        assert block.images is None and not block.unwrapped
+
+
 def test_two_dimensions_with_no_id_or_type(tmp_path):
     frame = opened(
         tmp_path, "a", dump_frame("xs ys", ["0.5 0.25"], box="pp pp pp\n0 8\n-4 4\n-0.5 0.5")

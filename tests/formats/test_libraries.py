@@ -76,8 +76,11 @@ def test_amber_text_needs_its_topology(tmp_path):
     path = saved(tmp_path, "a.crd", "title\n " + "\n ".join(lines) + "\n")
     with pytest.raises(InputError, match="Give its topology first"):
         open_source([path])
-    source = open_source([saved(tmp_path, "a.pdb", MODELS[0]), path])
-    np.testing.assert_allclose(everything(source).positions, POSITIONS, atol=1e-3)
+    topology, text = saved(tmp_path, "a.pdb", MODELS[0]), path.read_text()
+    for missing, frames in ((0, 12), (3, 11), (41, 11)):
+        source = open_source([topology, saved(tmp_path, "a.crd", text[: len(text) - missing])])
+        np.testing.assert_allclose(everything(source).positions, POSITIONS[:frames], atol=1e-3)
+        assert ("cut off" in " ".join(source.warnings)) == bool(missing)
 
 
 def test_a_dl_poly_config_keeps_its_cell_as_turned(tmp_path):
@@ -101,6 +104,9 @@ def test_gsd_tilts_are_not_angles(tmp_path):
             file.append(frame)
     assert open_source([tmp_path / "a.gsd"]).atoms.elements is None
     assert_is_the_run(open_source([tmp_path / "a.gsd"], types={"A": "Si", "B": "O"}))
+    cut = opened(tmp_path, "cut.gsd", (tmp_path / "a.gsd").read_bytes()[:-10], types={"A": "Si", "B": "O"})
+    assert_is_the_run(cut, 11)
+    assert "cut off in frame 11" in cut.warnings[0]
 
 
 def test_mmcif(tmp_path):
@@ -143,3 +149,10 @@ def test_ase_files(tmp_path, name, format, frames):
     source = open_source([tmp_path / name])
     assert source.format == "ase-" + format
     assert_is_the_run(source, frames)
+
+
+def test_a_cut_ase_trajectory(tmp_path):
+    ase.io.write(tmp_path / "a.traj", images())
+    source = opened(tmp_path, "cut.traj", (tmp_path / "a.traj").read_bytes()[:-30])
+    assert_is_the_run(source, 11)
+    assert "cut off in frame 11" in source.warnings[0]

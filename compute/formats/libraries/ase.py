@@ -1,6 +1,7 @@
 """Frames from ASE: a list of Atoms, or a file in one of its formats."""
 
 import threading
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -146,6 +147,14 @@ def ase_format_of(path: Path) -> str | None:
 _NEVER = ("py", "postgresql", "mysql", "bundletrajectory")  # not files, or run as code
 
 
+def _is_lost(images: Any, number: int) -> bool:
+    try:
+        images[number]
+    except Exception:
+        return True
+    return False
+
+
 def ase_file_source(path: Path, name: str) -> AseSource:
     with explaining(path, name):
         import ase.io
@@ -156,19 +165,20 @@ def ase_file_source(path: Path, name: str) -> AseSource:
                 f"{path}: ASE has no file format {name!r}. Run `ase info --formats` for its list."
             )
         copy = CleanCopy(path, is_text=not ioformats[name].isbinary and name != "db")
-        count, is_cut = 0, False
         if name == "traj":
-            images = ase.io.Trajectory(copy.name)
-            images.copy = copy  # pyright: ignore[reportAttributeAccessIssue]  (it must outlast the reader)
+            images: Any = ase.io.Trajectory(copy.name)
+            images.copy = copy  # it must outlast the reader
+            count = bisect_left(range(len(images)), True, key=lambda number: _is_lost(images, number))
+            is_cut = count < len(images)
         else:
-            images = []
+            images, is_cut = [], False
             try:
                 images.extend(ase.io.iread(copy.name, ":", format=name, do_not_split_by_at_sign=True))
             except Exception:  # each reader fails in its own way on half a frame
                 if not images:
                     raise
                 is_cut = True
-        count = len(images)
+            count = len(images)
     source = AseSource(images, path, "ase-" + name, count)
     source.warnings += copy.warnings + [cut_off(path, count)] * is_cut
     return source

@@ -23,7 +23,10 @@ def _gsd(reader: Any, frame: int) -> Cell | None:
 def _lammps_data(reader: Any, frame: int) -> Cell | None:
     with open(reader.filename, "rb") as file:
         header = file.read(1 << 14)
-    lows = [re.search(rb"(\S+)\s+\S+\s+%blo %bhi" % (axis, axis), header) for axis in (b"x", b"y", b"z")]
+    lows = [
+        re.search(rb"(?m)^[ \t]*(\S+)\s+\S+\s+%blo %bhi" % (axis, axis), header)
+        for axis in (b"x", b"y", b"z")
+    ]
     cell = from_dimensions(reader, frame)
     return cell and Cell(cell.vectors, np.array([float(low[1]) if low else 0.0 for low in lows]))
 

@@ -12,9 +12,11 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..access import ByteFile, open_bytes, open_text, plain_name
+from ..base import cut_off
 from ..cache import scratch_folder
 from ..text.lines import refuse_endless_lines
-from ..text.words import as_text, printable
+from ..text.words import printable
+from .cuts import mended_gsd_index
 
 _CUT_LINE = re.compile(rb"(?:ATOM  |HETATM).{0,47}|(?:[ \d-]{4}\.\d{3})+[ \d.-]{1,7}")  # of PDB, and of AMBER
 _quiet = threading.RLock()  # the warning filters belong to the whole process
@@ -32,7 +34,8 @@ class CleanCopy:
             refuse_endless_lines(file)
             head, length = file.read(0, 1 << 16), self._useful_length(file)
             is_tidy = head.isascii() and b"\r" not in head and length == file.size()
-        if file.is_verbatim and plain_name(path) == path.name and is_tidy:
+        mend = mended_gsd_index(file) if file.read(0, 8) == b"\xdf\x65" * 4 else None
+        if file.is_verbatim and plain_name(path) == path.name and is_tidy and not mend:
             return
         folder = tempfile.mkdtemp(dir=scratch_folder())
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
@@ -42,6 +45,11 @@ class CleanCopy:
                 if length is not None:
                     piece, length = _tidied(piece[:length]), max(0, length - len(piece))
                 copy.write(piece)
+            if mend:
+                offset, index, whole = mend
+                copy.seek(offset)
+                copy.write(index)
+                self.warnings.append(cut_off(path, whole))
 
     def _useful_length(self, file: ByteFile) -> int:
         """Without trailing blank lines, or a last line that stops in the middle of a coordinate."""
@@ -83,7 +91,7 @@ def explaining(place: str | Path, kind: str) -> Iterator[None]:
         mend = f"Install it with `pip install {package}`" if package else str(error).strip().splitlines()[0]
         raise InputError(f"{place}: reading {kind} needs another package. {mend}.") from error
     except Exception as error:
-        cause = printable(" ".join(as_text(str(error).encode(errors="replace")).split())[:200]).rstrip(".")
+        cause = printable(" ".join(str(error).split())[:200]).rstrip(".")
         raise InputError(
             f"{place}: cannot be read as {kind} ({cause or type(error).__name__}). "
             "Check that the file is whole, or name its format with --format."

@@ -13,6 +13,7 @@ from ...model import Atoms, Block
 from ..base import FileSource, cells_from_parameters, cut_off
 from ..catalogue import Format
 from .boxes import CellReader, cell_reader
+from .cuts import has_spare_lines
 from .handover import CleanCopy, explaining, quietly
 from .topology import atoms_of, check_claimed_count, library_options, read_topology
 
@@ -135,6 +136,8 @@ class LibraryFileSource(ReaderSource):
                 self.warn(cut_off(self.path, count - 1))
                 self._reader[0]
                 return count - 1
+        if has_spare_lines(self._reader, self.format):
+            self.warn(cut_off(self.path, count))
         return count
 
     def _leave(self, shown: int) -> None:

@@ -37,8 +37,8 @@ _OTHER_STYLES = (
 )
 # Where a header states the number of atoms, which MDAnalysis allocates for without looking further.
 _COUNTS = {
-    "psf": rb"(\d+)\s+!NATOM",
-    "lammps-data": rb"(?m)^\s*(\d+)\s+atoms",
+    "psf": rb"\b(\d+)\s+!NATOM",
+    "lammps-data": rb"(?m)^[ \t]*(\d+)[ \t]+atoms",
     "prmtop": rb"%FLAG POINTERS.*\n(?:%.*\n)+([ \d]{8})",
     "inpcrd": rb"\A.*\n\s*(\d+)",
     "txyz": rb"\A\s*(\d+)",
@@ -62,7 +62,7 @@ def library_options(path: Path, kind: Format) -> dict[str, Any]:
     if kind.name != "lammps-data":
         return {}
     found = re.search(
-        rb"(?m)^\s*Atoms[ \t]*(?:#[ \t]*(\w+))?.*\n\s*([^#\n]+)", open_text(path).read(0, 4 << 20)
+        rb"(?m)^[ \t]*Atoms[ \t]*(?:#[ \t]*(\w+))?.*\n\s*([^#\n]+)", open_text(path).read(0, 4 << 20)
     )
     if not found:
         return {}

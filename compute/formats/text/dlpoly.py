@@ -72,12 +72,9 @@ class ConfigGrammar(Grammar[HistoryLayout]):
         if len(keys) < 2 or not (keys[0] + keys[1]).isdigit():
             raise header.fault("the two keys of a CONFIG file are expected")
         has_cell, vectors = _cell_and_vectors(header)
-        if len(keys) > 2 and keys[2].isdigit() and int(keys[2][:30]):
-            count = header.checked_count(int(keys[2][:30]))
-        else:  # DL_POLY Classic states no count
-            count = -(
-                -(read_text(self._path).rstrip(b" \t\r\n\0").count(b"\n") + 1 - len(header)) // (1 + vectors)
-            )
+        # The third key is the number of atoms in some versions, and a step or nothing in others.
+        lines = read_text(self._path).rstrip(b" \t\r\n\0\x1a").count(b"\n") + 1 - len(header)
+        count = max(1, -(-lines // (1 + vectors)))
         return HistoryLayout(len(header), count, vectors, int(keys[1][:1]) * has_cell, 1)
 
 

@@ -4,7 +4,7 @@ import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Generic
@@ -111,7 +111,7 @@ class TextFiles(Generic[AnyLayout]):
         self._firsts = [0]
         self._lock = threading.Lock()
 
-    @cached_property
+    @property
     def count(self) -> int:
         return self.reach(float("inf"))
 

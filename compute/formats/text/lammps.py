@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -107,12 +107,14 @@ def _position(names: tuple[str, ...]) -> list[str]:
     """The best coordinate columns. Unwrapped ones win, unless image flags say the same."""
     axes = "xyz" if any("z" + style in names for style in _STYLES) else "xy"
     has_images = all("i" + axis in names for axis in axes)
-    styles = _STYLES if has_images else _STYLES[2:] + _STYLES[:2]
-    for style in styles:
-        if all(axis + style in names for axis in axes):
-            return [axis + style for axis in axes]
-    mixed = [next((axis + style for style in _STYLES if axis + style in names), "") for axis in axes]
-    return mixed if all(mixed) else []
+    wrapped, unwrapped = _STYLES[:2], _STYLES[2:]
+    kinds = (wrapped, unwrapped) if has_images else (unwrapped, wrapped)
+    # Axes in one style are best, then a mixture of scaled and Cartesian, and last any mixture.
+    for styles in [*(choice for kind in kinds for choice in (kind[:1], kind[1:], kind)), _STYLES]:
+        found = [next((axis + style for style in styles if axis + style in names), "") for axis in axes]
+        if all(found):
+            return found
+    return []
 
 
 @lru_cache(64)
@@ -164,6 +166,13 @@ class DumpSource(TextSource[DumpLayout]):
                 f"{batch.place()}: these scaled coordinates cannot be placed in the box. Dump x y z."
             )
         yield batch, columns
+
+    @cached_property
+    def unwrapping(self) -> tuple[bool, bool]:
+        # Runs joined end to end may have dumped different columns. Counting crossings suits any mixture.
+        styles = (_columns(layout.columns, "", frozenset()) for layout in self._files.layouts())
+        found = {(columns.unwrapped, bool(columns.images)) for columns in styles}
+        return found.pop() if len(found) == 1 else (False, False)
 
     def boxes(self, batch: Batch[DumpLayout]) -> Boxes:
         layout = batch.layout

@@ -4,6 +4,7 @@ import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Generic
 
@@ -26,7 +27,6 @@ from .words import as_text
 class _Loaded:
     frame: Frame
     codes: np.ndarray
-    unwrapped: bool
 
 
 class TextSource(FileSource, Generic[AnyLayout]):
@@ -56,6 +56,11 @@ class TextSource(FileSource, Generic[AnyLayout]):
         self, batch: Batch[AnyLayout], labels: Mapping[str, np.ndarray], properties: Mapping[str, np.ndarray]
     ) -> Atoms:
         """The atoms of a batch of one frame, from its labels and properties."""
+
+    @cached_property
+    def unwrapping(self) -> tuple[bool, bool]:
+        """Whether every frame is unwrapped, and whether every frame has image flags."""
+        return False, False
 
     def frame_values(self, batch: Batch[AnyLayout]) -> Mapping[str, np.ndarray]:
         """The numbers in the headers, one per frame. The batch may hold no rows."""
@@ -118,11 +123,11 @@ class TextSource(FileSource, Generic[AnyLayout]):
         first, (followed, codes) = self._first.frame, self._following()
         shape = (len(frames), len(followed) if atoms is None else len(atoms))
         positions = np.empty((*shape, 3), np.float32)
-        images = None if first.images is None else np.empty((*shape, 3), np.int32)
+        unwrapped, has_images = self.unwrapping
+        images = np.empty((*shape, 3), np.int32) if has_images else None
         values = {name: np.empty(shape + first.properties[name].shape[1:], np.float32) for name in properties}
         cells, origins = np.zeros((len(frames), 3, 3)), np.zeros((len(frames), 3))
         follower = Follower(followed, codes, atoms)
-        styles: set[tuple[bool, bool]] = set()
 
         def fill(request: Request[AnyLayout]) -> None:
             for batch, columns in self.columns(self._files.fetch(request)):
@@ -132,10 +137,9 @@ class TextSource(FileSource, Generic[AnyLayout]):
                 table = Table(batch, columns, properties)
                 if (columns.id is None or followed.ids is None) and batch.layout.rows != len(followed):
                     raise self.cannot_follow(batch.place(), batch.frames[0], batch.layout.rows)
-                follower.fill(table, boxes, positions[rows], keep_rows=bool(values or columns.images))
+                follower.fill(table, boxes, positions[rows], keep_rows=bool(values) or has_images)
                 cells[rows] = 0.0 if boxes.cells is None else boxes.cells
                 origins[rows] = 0.0 if boxes.origins is None else boxes.origins
-                styles.add((columns.unwrapped, bool(columns.images)))
                 if images is not None and (flags := table.images()) is not None:
                     images[rows] = flags
                 for name, target in values.items():
@@ -149,15 +153,9 @@ class TextSource(FileSource, Generic[AnyLayout]):
         for_each(fill, requests)
         if follower.retyped:
             self.warn_of_changing_types()
+        periodic = np.ones(3, bool) if first.cell is None else first.cell.periodic.copy()
         block = Block(
-            frames,
-            positions,
-            cells if cells.any() else None,
-            origins,
-            np.ones(3, bool) if first.cell is None else first.cell.periodic.copy(),
-            images if all(has_images for _, has_images in styles) else None,
-            self._first.unwrapped and all(unwrapped for unwrapped, _ in styles),
-            values,
+            frames, positions, cells if cells.any() else None, origins, periodic, images, unwrapped, values
         )
         return self.name_bad_frames(block)
 
@@ -194,7 +192,7 @@ class TextSource(FileSource, Generic[AnyLayout]):
             cell = Cell(boxes.cells[0], origin, np.array(boxes.periodic))
         images = None if images is None else images[0]
         frame = Frame(number, positions[0], cell, atoms, values, images, self.frame_time(batch))
-        return _Loaded(frame, codes, columns.unwrapped)
+        return _Loaded(frame, codes)
 
     def _same_atoms(
         self, like: _Loaded, batch: Batch[AnyLayout], ids: np.ndarray | None, codes: np.ndarray
