@@ -183,7 +183,7 @@ class SliceView:
         if shell is None:
             return
         corner, draw = implot.get_plot_pos(), implot.get_plot_draw_list()
-        far, shade = corner + implot.get_plot_size(), imgui.get_color_u32(faded(Theme.PANEL, 0.3))
+        far, shade = corner + implot.get_plot_size(), imgui.get_color_u32(faded(Theme.PANEL, 0.14))
         low, high = (min(max(implot.plot_to_pixels(0.0, end).y, corner.y), far.y) for end in shell)
         draw.add_rect_filled(corner, ImVec2(far.x, high), shade)
         draw.add_rect_filled(ImVec2(corner.x, low), far, shade)
@@ -237,5 +237,5 @@ class SliceView:
         ):
             if abs(tip - zero) >= 1:
                 draw.add_rect_filled(
-                    ImVec2(min(zero, tip), top), ImVec2(max(zero, tip), bottom), table[shade]
+                    ImVec2(min(zero, tip), top), ImVec2(max(zero, tip), bottom + 0.5), table[shade]
                 )
