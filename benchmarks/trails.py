@@ -38,22 +38,20 @@ def write_melt(path: Path, frames: int) -> None:
             file.write(cycle[: frames - start].tobytes())
 
 
-def merge(path: Path, settings: dict[str, Any]) -> float:
-    """Seconds from opening the files to finished trails, with compiled kernels loaded."""
+def merge(path: Path, settings: dict[str, Any]) -> tuple[float, float]:
+    """Seconds from opening the files to finished trails, with compiled kernels loaded, and their size in MB."""
     trails(open_trajectory(TOPOLOGY, SAMPLE, frames=":100"), backend="cpu", **settings)
-    return seconds(lambda: trails(open_trajectory(TOPOLOGY, path), backend="cpu", **settings))
+    start = time.perf_counter()
+    result = trails(open_trajectory(TOPOLOGY, path), backend="cpu", **settings)
+    return time.perf_counter() - start, sum(array.nbytes for level in result.levels for array in level) / 1e6
 
 
 def step_through(path: Path) -> float:
     import MDAnalysis
 
     warnings.simplefilter("ignore")
-
-    def step() -> None:
-        for _ in MDAnalysis.Universe(str(TOPOLOGY), str(path)).trajectory:
-            pass
-
-    return seconds(step)
+    frames = MDAnalysis.Universe(str(TOPOLOGY), str(path)).trajectory
+    return seconds(lambda: sum(1 for _ in frames))
 
 
 def slider_delay(path: Path) -> float:
@@ -80,14 +78,17 @@ def run() -> Iterator[Row]:
         write_melt(short, FRAMES // 10)
         write_melt(long, FRAMES)
         isolated(merge, SAMPLE, {"coordination": "auto"})  # so that no peak below is the compiler's
-        (short_time, short_peak), (ours, peak) = (isolated(merge, path, {}) for path in (short, long))
-        peer, _ = isolated(step_through, long)
+        (short_time, short_size), short_peak = isolated(merge, short, {})
+        (ours, size), peak = isolated(merge, long, {})
+        # Stepping costs the same for every frame, and through them all it would take minutes.
+        peer = 10 * isolated(step_through, short)[0]
         case = "Trails, 72 atoms × 1.2 million frames from a DCD"
-        yield Row(case, ours, peer_name="MDAnalysis, only stepping", peer=peer, at_least=2)
+        yield Row(case, ours, peer_name="MDAnalysis stepping, timed on a tenth × 10", peer=peer, at_least=2)
         yield Row(f"{case}: peak memory", peak, "MB", at_most=1000)
         yield Row("Trails at ten times the frames: time", ours / short_time, "times", at_most=10)
         yield Row("Trails at ten times the frames: added peak memory", peak - short_peak, "MB")
-        constrained, _ = isolated(merge, long, {"select": "element Si", "coordination": "element O"})
+        yield Row("Trails at ten times the frames: added size of the result", size - short_size, "MB")
+        (constrained, _), _ = isolated(merge, long, {"select": "element Si", "coordination": "element O"})
         yield Row(f"{case}: Si under a coordination constraint", constrained)
         yield Row(f"{case}: a slider's preview", isolated(slider_delay, long)[0])
     yield Row("Trails, a million atoms × 30 frames in memory", isolated(many_atoms, 1_000_000, 30)[0])

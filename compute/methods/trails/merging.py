@@ -153,6 +153,7 @@ def merge_further(
     levels = [first]
     while rule.levels is None or len(levels) < rule.levels:
         progress.update()
+        _require_room(len(levels[-1].first) / 2, rule)  # at worst as many again, without the rows
         merged = kernels.merge_level(levels[-1], rule.at(len(levels) + 1)[species.index], rule.constrained)
         if len(merged.first) == len(levels[-1].first) and len(levels) + 1 >= len(rule.cutoffs):
             break

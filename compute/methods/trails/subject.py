@@ -94,7 +94,7 @@ def _mean_cell(run: Trajectory) -> Cell | None:
         return None
     wanted = int(np.clip(1_000_000 // len(run.atoms), 2, 32))
     block = run.read(run.frames[:: max(1, (len(run.frames) - 1) // (wanted - 1))], np.array([0]))
-    if block.cells is None:
+    if block.cells is None or not (known := block.cells.any(axis=(1, 2))).any():
         return first
-    origin = first.origin if block.origins is None else block.origins.mean(axis=0)
-    return Cell(block.cells.mean(axis=0), origin, first.periodic)
+    origin = first.origin if block.origins is None else block.origins[known].mean(axis=0)
+    return Cell(block.cells[known].mean(axis=0), origin, first.periodic)

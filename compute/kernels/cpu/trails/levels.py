@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import mmap
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...protocols.trails import Points
 from ...threads import in_ranges
@@ -10,11 +14,12 @@ from . import windows as kernels
 
 NO_STATES = np.empty((0, 0), np.int32)
 WORTH_A_THREAD = 100_000  # positions
+WORTH_MAPPING = 1 << 16  # bytes
 
 
 class _FirstLevel:
     def __init__(self, cutoffs: np.ndarray, longest: int, constrained: bool) -> None:
-        self._rule = (np.ascontiguousarray(cutoffs, np.float64), longest, constrained)
+        self._rule = (np.array(cutoffs, np.float64), longest, constrained)
         self._windows = np.zeros((len(cutoffs), kernels.WINDOW_COLUMNS))
         self._frames = 0
         self._rows: list[tuple[np.ndarray, np.ndarray]] = []
@@ -33,7 +38,7 @@ class _FirstLevel:
             closed = kernels.advance(
                 *given, low, high, self._frames, *self._rule, self._windows, reals, wholes
             )
-            return reals[:closed].copy(), wholes[:closed].copy()
+            return _kept(reals[:closed]), _kept(wholes[:closed])
 
         rows = in_ranges(advance, atoms, max(16, WORTH_A_THREAD // frames))
         self._rows += rows
@@ -60,7 +65,7 @@ def first_level(cutoffs: np.ndarray, longest: int, constrained: bool) -> _FirstL
 
 def merge_level(points: Points, cutoffs: np.ndarray, constrained: bool) -> Points:
     atoms, total = len(cutoffs), len(points.first)
-    cutoffs = np.ascontiguousarray(cutoffs, np.float64)
+    cutoffs = np.array(cutoffs, np.float64)
     opens = np.zeros(total + 1, np.bool_)
     opens[total] = True
 
@@ -86,4 +91,21 @@ def merge_level(points: Points, cutoffs: np.ndarray, constrained: bool) -> Point
 def _allocate(offsets: np.ndarray) -> Points:
     size = int(offsets[-1])
     types = (np.int32, np.int32, np.float32, np.float32, np.int32, np.int32)
-    return Points(offsets, np.empty((size, 3), np.float32), *(np.empty(size, dtype) for dtype in types))
+    return Points(offsets, _paged((size, 3), np.float32), *(_paged((size,), dtype) for dtype in types))
+
+
+def _kept(rows: np.ndarray) -> np.ndarray:
+    copy = _paged(rows.shape, rows.dtype)
+    copy[...] = rows
+    return copy
+
+
+def _paged(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An array that takes memory page by page as it is written, and gives it all back when it is dropped.
+
+    The heap does neither, so sorting the first level by atom would need room for two of it.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < WORTH_MAPPING:
+        return np.empty(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)

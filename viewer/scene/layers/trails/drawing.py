@@ -92,7 +92,7 @@ def draw_trails(
         **(_folding(result) if style.fold and shifts is None else {}),
     )
     marked = style.bond_marks and result.state is not None and result.settings.constrain
-    kinds = [site_beads] * (style.sites and number > 0) + [bond_beads] * marked
+    kinds = [site_beads] * bool(style.sites and number > 0) + [bond_beads] * marked
     beads = [_beads(memo, make, geometry, curves.highlight) for make in kinds]
     dots = [_dots(memo, each, curves, painted) for each in beads if len(each.points)]
     return Drawing([curves, *dots, *painted.keys(), *[EVENT_KEY] * marked], result, geometry, visits, beads)
@@ -119,7 +119,7 @@ def _paint(
         return paint_hops(geometry, visits)
     lacking = style.color == "hops" or (style.color == "coordination" and result.state is None)
     colors = colors_of_species(result.species.names, moment.run.atoms.species[0] if moment.run else ())
-    return paint("time" if lacking else style.color, result, geometry, style.fold, colors)
+    return paint("time" if lacking else style.color, result, geometry, bool(style.fold), colors)
 
 
 def _beads(memo: Memo, make: Callable[[Geometry], Beads], geometry: Geometry, highlight: int | None) -> Beads:

@@ -22,11 +22,13 @@ _ON_A_SCALE = ("time", "distance", "time-spent", "merge-count", "rms")
 
 
 def _has_polyhedra(style: TrailsStyle) -> bool:
-    return style.polyhedra
+    return bool(style.polyhedra)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrailsStyle(Settings):
+    """A switch that is None is off, unless the first view of a result turns it on."""
+
     level: int | None = setting(
         None,
         "The level of merging that is drawn. 0 is the original path. By default, the last.",
@@ -46,8 +48,8 @@ class TrailsStyle(Settings):
         slider=(1, 2000),
         log=True,
     )
-    fold: bool = setting(
-        False, "Bring every part of a trail into the cell, to see sites and channels.", label="Fold into cell"
+    fold: bool | None = setting(
+        None, "Bring every part of a trail into the cell, to see sites and channels.", label="Fold into cell"
     )
     tail: float | None = setting(
         None,
@@ -77,12 +79,12 @@ class TrailsStyle(Settings):
     thickness: float = setting(
         1.0, "Multiplies the thickness of the trails.", unit="×", low=0.1, high=6.0, log=True
     )
-    sites: bool = setting(
-        False, "A bead at each merged point, whose size shows the time spent there.", label="Sites"
+    sites: bool | None = setting(
+        None, "A bead at each merged point, whose size shows the time spent there.", label="Sites"
     )
     bond_marks: bool = setting(True, "Under a coordination constraint, mark where bonds form and break.")
-    cages: bool = setting(
-        False,
+    cages: bool | None = setting(
+        None,
         "Draw a ball in each cage, a shell of sites around a fixed atom. Folding keeps cages whole.",
     )
     cage_centres: str | None = setting(
@@ -107,7 +109,9 @@ class TrailsStyle(Settings):
         when=lambda s: s.structure != "none",
     )
     surroundings: bool = setting(False, "Also draw the atoms whose trails are not drawn.")
-    polyhedra: bool = setting(False, "Draw translucent coordination polyhedra, such as SiO₄ tetrahedra.")
+    polyhedra: bool | None = setting(
+        None, "Draw translucent coordination polyhedra, such as SiO₄ tetrahedra."
+    )
     opacity: float = setting(0.35, "Of the polyhedra.", low=0.02, high=1.0, when=_has_polyhedra)
     tinted: bool = setting(
         False,
