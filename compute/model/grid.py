@@ -64,7 +64,7 @@ class Grid:
         *,
         origin: Any = 0.0,
         spacing: Any = 1.0,
-        periodic: bool | Sequence[bool] = False,
+        periodic: Any = False,
         names: Sequence[str] | None = None,
         units: str | Sequence[str] = "",
         points: Any = None,

@@ -205,6 +205,8 @@ def test_xpm(read):
 def test_numpy_files(tmp_path):
     np.save(tmp_path / "plain.npy", np.asfortranarray(VALUES))
     assert np.array_equal(open_grid(tmp_path / "plain.npy").values, VALUES)
+    np.save(tmp_path / "rows.npy", SHUFFLED)
+    assert np.array_equal(open_grid(tmp_path / "rows.npy").values, PLANE)
     y, x = np.meshgrid(Y, X)
     forms = {
         "described": {"energy": PLANE, "origin": (0.5, -1), "spacing": (0.25, 0.5)},

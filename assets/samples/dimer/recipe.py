@@ -93,7 +93,7 @@ def main(folder: Path) -> None:
     for i, j in np.ndindex(energy.shape[:2]):
         part = folder / f"part_{i}_{j}.npy"
         if not part.exists():
-            np.save(part, scan_rotations(folder, ring, BONDS[i], BONDS[j]))
+            np.save(part, scan_rotations(folder, ring, float(BONDS[i]), float(BONDS[j])))
         energy[i, j] = np.load(part)
     np.savez_compressed(
         Path(__file__).with_name("dimer.npz"),

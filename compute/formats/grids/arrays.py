@@ -13,8 +13,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError
-from ...model.grid import Grid, Host, check_size
-from .lattice import ENERGY_NAME, from_rows, from_ticks
+from ...model.grid import MAX_DIMENSIONS, Grid, Host, check_size
+from .delimited import Table
+from .lattice import ENERGY_NAME, count_axes, from_rows, from_ticks
+from .table import from_table
 from .values import find_column, listed
 
 _DESCRIPTIONS = ("origin", "spacing", "periodic", "names", "units", "unit", "points")
@@ -24,9 +26,7 @@ _HOST = ("host_positions", "host_elements")
 def read(path: Path, column: str | None) -> Grid:
     try:
         if not zipfile.is_zipfile(path):
-            if column is not None:
-                find_column(["values"], column, path)
-            return Grid.of(_load(lambda: path.open("rb"), path), name=str(path))
+            return _from_array(_load(lambda: path.open("rb"), path), column, path)
         with zipfile.ZipFile(path) as archive:
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name[:-4]: _load(lambda name=name: archive.open(name), path) for name in members}
@@ -49,6 +49,23 @@ def _load(opener: Callable[[], IO[bytes]], path: Path) -> np.ndarray:
         check_size(shape, path, dimensions=1)
     with opener() as file:
         return npy.read_array(file, allow_pickle=False)
+
+
+def _from_array(values: np.ndarray, column: str | None, path: Path) -> Grid:
+    """An array is a grid, unless it is long and narrow and its first columns are coordinates."""
+    is_narrow = values.ndim == 2 and 2 <= values.shape[1] <= min(MAX_DIMENSIONS + 1, len(values) // 10)
+    if is_narrow and values.dtype.kind == "f" and (column is not None or count_axes(values[:, :-1])):
+        return from_table(Table(values.astype(float), None), column, path).warn(
+            f"{path}: read as rows of coordinates and energy. To have it read as a grid, save it in an .npz."
+        )
+    if column is not None:
+        find_column(["values"], column, path)
+    grid = Grid.of(values, name=str(path))
+    if not is_narrow:
+        return grid
+    return grid.warn(
+        f"{path}: read as a grid. If its rows are samples, give the energy's number to --column."
+    )
 
 
 def _from_archive(arrays: dict[str, np.ndarray], column: str | None, path: Path) -> Grid:

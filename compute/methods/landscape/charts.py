@@ -66,7 +66,7 @@ class Slice:
         tracer = contour_generator(*self.ticks, np.ma.masked_invalid(self.values.T), line_type="Separate")
         lines = [
             np.asarray(line)
-            for level in np.linspace(*limits, count + 2)[1:-1]
+            for level in np.linspace(limits[0], limits[1], count + 2)[1:-1]
             for line in tracer.lines(level)
         ]
         return np.concatenate(
@@ -138,10 +138,14 @@ def energy_range(graph: Graph, values: np.ndarray | None = None) -> tuple[float,
     bottom = float(values.min())
     if bottom == np.inf:
         return 0.0, 1.0
+    if graph.surface.dimensions == 1 and len(graph.barriers):
+        return bottom, bottom + min(
+            rise(values, bottom, 1.0), 1.5 * (float(graph.barriers.energy[-1]) - bottom)
+        )
     top = min(rise(values, bottom, 0.98), 2.5 * rise(values, bottom, 0.4))
     passes = graph.minima.energy + graph.minima.persistence
     highest = float(passes[np.isfinite(passes)].max(initial=bottom)) - bottom
-    if highest > 0 and graph.surface.dimensions > 1:
+    if highest > 0:
         top = min(top, max(1.8 * highest, rise(values, bottom, 0.2)))
     return bottom, bottom + max(top, min(1.15 * highest, rise(values, bottom, 1.0), 3 * top))
 

@@ -112,18 +112,15 @@ def smooth(counts: np.ndarray, grid: Grid, sigma: float) -> np.ndarray:
 
     reach = np.ceil(REACH * sigma * _per_length(grid.steps)).astype(int)
     require_memory(100.0 * math.prod((2 * reach + 1).tolist()), "Smoothing this widely", "Lower --sigma.")
-    shape = [
-        n if wraps else fft.next_fast_len(n + r)
-        for n, r, wraps in zip(grid.shape, reach, grid.periodic, strict=True)
-    ]
-    offsets = np.indices(2 * reach + 1).reshape(len(reach), -1).T - reach
+    shape = [n if wraps else n + int(r) for n, r, wraps in zip(grid.shape, reach, grid.periodic, strict=True)]
+    offsets = np.indices((2 * reach + 1).tolist()).reshape(len(reach), -1).T - reach
     kernel = np.zeros(shape)
     np.add.at(
         kernel,
         tuple((offsets % shape).T),
         np.exp(-((offsets @ grid.steps) ** 2).sum(axis=1) / (2 * sigma**2)),
     )
-    spectrum = np.asarray(fft.rfftn(counts, shape)) * np.asarray(fft.rfftn(kernel)).real
+    spectrum = np.asarray(fft.rfftn(counts, shape)) * np.asarray(fft.rfftn(kernel))
     return np.asarray(fft.irfftn(spectrum, shape))[tuple(map(slice, grid.shape))]
 
 

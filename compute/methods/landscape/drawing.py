@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .graph import Graph
+from .graph import MOST_DRAWN, Graph
 
 MINIMUM, BARRIER, CHOSEN = "#2f7fe0", "#e5484d", "#f5a623"
-MOST_DRAWN = 1000  # minima; of more, only the lowest are drawn
 SHADES = 7
 _TURNS = np.arange(24) * math.tau / 24
 _DASHES = np.array([[0.0, 0.26], [0.36, 0.52], [0.62, 0.78], [0.88, 1.0]])
@@ -30,6 +29,7 @@ class Drawing:
     periodic: np.ndarray  # it is split from its other half
     weak: np.ndarray
     climbs: tuple[float, float]  # of the darkest and the lightest shade
+    is_whole: bool  # or there are too many minima or barriers, and only the lowest are here
 
     @property
     def tips(self) -> np.ndarray:
@@ -40,6 +40,10 @@ class Drawing:
     def extent(self) -> np.ndarray:
         points = np.concatenate([self.nodes, self.tips[self.periodic]])
         return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def spines(self, halves: np.ndarray) -> np.ndarray:
+        """One unbroken segment for each half in a mask, to mark it from beneath."""
+        return np.stack([self.nodes[self.minimum], self.dot], axis=1)[halves]
 
     def strokes(self, halves: np.ndarray) -> np.ndarray:
         """The (S,2,2) line segments of the halves in a mask: solid lines, or dashes and an arrow."""
@@ -67,8 +71,8 @@ def pen(shade: int) -> tuple[float, float]:
 
 def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:
     layout, barriers = graph.layout, graph.barriers
-    rows = graph.rows(max_barrier, all_links)
-    rows = rows[barriers.b[rows] < MOST_DRAWN]
+    rows = graph.drawn_rows(max_barrier, all_links)
+    is_whole = len(graph.minima) <= MOST_DRAWN and len(rows) == len(graph.rows(max_barrier, all_links))
     a, b, climbs = barriers.a[rows], barriers.b[rows], graph.climbs[rows]
     periodic = graph.shifts[rows] != 0
     # The dot sits nearer to the minimum with the lower climb.
@@ -88,13 +92,14 @@ def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:
     dot[split] = (layout.xy[minimum] + reach * np.column_stack([np.cos(turns), np.sin(turns)]))[split]
 
     # Shades span the whole graph, so that hiding high barriers leaves the others as they were.
-    everything = graph.climbs[graph.rows(None, all_links)]
+    everything = graph.climbs[graph.drawn_rows(None, all_links)]
     high = float(everything.max(initial=0.0)) or 1.0
     low = max(float(everything.min(initial=high)), high / 1000)
     high = max(high, 3 * low)
     height = np.log(np.clip(climbs.T.ravel(), low, high) / low) / math.log(high / low)
     shade = np.rint((1 - height) * (SHADES - 1)).astype(int)
     weak = np.tile(barriers.weak[rows], 2)
+    shade[np.tile(graph.unvisited[rows], 2)] = 0
     nodes = layout.xy[:MOST_DRAWN]
     return Drawing(
         nodes,
@@ -107,6 +112,7 @@ def draw(graph: Graph, max_barrier: float | None, all_links: bool) -> Drawing:
         split,
         weak,
         (low, high),
+        is_whole,
     )
 
 
@@ -137,6 +143,7 @@ def place_labels(drawing: Drawing, scale: float, sizes: np.ndarray, radius: floa
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.9), (-0.8, 0.9), (0.8, -0.9), (-0.8, -0.9)])
     taken = np.concatenate([np.column_stack([nodes, np.full_like(nodes, radius)]), np.zeros((len(nodes), 4))])
     used, offsets = len(nodes), np.full((len(nodes), 2), np.nan)
+    left, right = drawing.extent[:, 0] * scale + (-1, 1)
     for node, half in enumerate(sizes / 2):
         centres = nodes[node] + sides * (half + 1.3 * radius)
         near = taken[:used][
@@ -148,7 +155,8 @@ def place_labels(drawing: Drawing, scale: float, sizes: np.ndarray, radius: floa
                 slice(*np.searchsorted(marks[:, 0], nodes[node, 0] + np.array([-2, 2]) * (half[0] + radius)))
             ]
             covered = (np.abs(centres[:, None] - strip) < half + 2).all(axis=2).sum(axis=1)
-            best = int(np.argmin(np.where(free, covered, np.inf)))
+            outside = (centres[:, 0] < left) | (centres[:, 0] > right)  # a view leaves half a label of margin
+            best = int(np.argmin(np.where(free, covered + 8 * outside, np.inf)))
             if covered[best] <= 8 or len(nodes) <= 40 or drawing.spacing * scale > 2 * half[0]:
                 offsets[node], taken[used] = centres[best] - nodes[node], (*centres[best], *(half + 1))
                 used += 1

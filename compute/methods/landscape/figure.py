@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ..figures import INK, MUTED, figure_file, plain_ticks
@@ -44,6 +43,12 @@ def write_figure(result: Landscape, path: Path, way: Pathway | None = None) -> N
         _graph(plots["graph"], drawing, words, way)
 
 
+def _lines(axes: Any, segments: np.ndarray, solid_capstyle: Any = "butt", **style: Any) -> None:
+    """(S,2,2) segments as one broken line, which keeps a vector figure small."""
+    points = np.pad(segments, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
+    axes.add_line(Line2D(points[:, 0], points[:, 1], solid_capstyle=solid_capstyle, **style))
+
+
 def _ink(shade: int) -> tuple[float, ...]:
     return tuple(1 + (np.array(rgb(INK)) - 1) * pen(shade)[1])
 
@@ -51,7 +56,12 @@ def _ink(shade: int) -> tuple[float, ...]:
 def _legend(axes: Any, result: Landscape, drawing: Drawing, words: Wording) -> None:
     axes.set_axis_off()
     crossings = ", ".join(f"{axis} {energy}" for axis, energy in words.percolation())
-    axes.set_title(headline(result) + (f".  Percolation: {crossings}" if crossings else ""), wrap=True)
+    axes.set_title(
+        headline(result)
+        + ("" if drawing.is_whole else "; only the lowest are drawn")
+        + (f".  Percolation: {crossings}" if crossings else ""),
+        wrap=True,
+    )
     surface = result.surface
     keys: dict[str, dict[str, Any]] = {
         f"Minimum: {', '.join(surface.names)} / energy": {"marker": "o", "color": MINIMUM, "linestyle": ""}
@@ -83,15 +93,11 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
     radius = float(np.clip(0.2 * drawing.spacing * scale, 2.0, 7.0))
     weight = max(radius / 7, 0.45)
     if way is not None:
-        marked = drawing.strokes(np.isin(drawing.row, way.rows))
-        axes.add_collection(
-            LineCollection(list(marked), colors=CHOSEN, linewidths=8 * weight, capstyle="round")
-        )
+        marked = drawing.spines(np.isin(drawing.row, way.rows))
+        _lines(axes, marked, color=CHOSEN, linewidth=8 * weight, solid_capstyle="round")
     for shade in range(SHADES):
-        strokes = list(drawing.strokes(drawing.shade == shade))
-        axes.add_collection(
-            LineCollection(strokes, colors=[_ink(shade)], linewidths=0.8 * weight * pen(shade)[0])
-        )
+        strokes = drawing.strokes(drawing.shade == shade)
+        _lines(axes, strokes, color=_ink(shade), linewidth=0.8 * weight * pen(shade)[0])
     faces = np.where(drawing.weak, "white", BARRIER)
     axes.scatter(*drawing.dot.T, s=(0.6 * radius) ** 2, c=faces, edgecolors=BARRIER, linewidths=0.5, zorder=3)
     axes.scatter(
@@ -126,7 +132,7 @@ def _surface(axes: Any, result: Landscape, way: Pathway | None) -> None:
     minima = graph.points
     focus = graph.hub if way is None else int(way.minima[0])
     plane = cut(surface, range(min(surface.dimensions, 2)), int(minima[focus]))
-    saddles = graph.saddles[graph.rows(result.settings.max_barrier)]
+    saddles = graph.saddles[graph.drawn_rows(result.settings.max_barrier)]
     axes.set_xlabel(plane.label(0))
     if surface.dimensions == 1:
         axes.plot(plane.ticks[0], plane.values, color=INK)
@@ -141,10 +147,8 @@ def _surface(axes: Any, result: Landscape, way: Pathway | None) -> None:
         shown, origin="lower", extent=plane.extent.ravel(), aspect="auto", vmin=limits[0], vmax=limits[1]
     )
     axes.figure.colorbar(image, ax=axes, label=surface.label(), pad=0.03).outline.set_visible(False)
-    axes.add_collection(
-        LineCollection(list(plane.contours(limits)), colors="black", linewidths=0.3, alpha=0.3)
-    )
-    axes.add_collection(LineCollection(list(plane.borders(graph)), colors="white", linewidths=0.6))
+    _lines(axes, plane.contours(limits), color="black", linewidth=0.3, alpha=0.3)
+    _lines(axes, plane.borders(graph), color="white", linewidth=0.6)
     if way is not None:
         axes.plot(*plane.track(way.points).T, color=CHOSEN, linewidth=1.6)
     for points, color, size in ((saddles, BARRIER, 3.5), (minima, MINIMUM, 5.5)):

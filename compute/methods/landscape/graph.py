@@ -12,6 +12,7 @@ from .hierarchy import Hierarchy
 from .layout import Layout, lay_out
 
 FEW_SAMPLES = 5.0
+MOST_DRAWN, MOST_DRAWN_BARRIERS = 1000, 3000  # of more minima or barriers, only the lowest are drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,12 @@ class Graph:
         return np.sort(np.unique(pairs, return_index=True)[1])
 
     @cached_property
+    def unvisited(self) -> np.ndarray:
+        """Per barrier of a density: no sample came there, and only the tails of the smoothing meet."""
+        samples, energy = self.surface.samples, self.barriers.energy
+        return np.zeros(len(energy), bool) if samples is None else samples * np.exp(-energy) < 1
+
+    @cached_property
     def hub(self) -> int:
         """The lowest minimum that is not sealed off: the one to show when none is chosen."""
         return int(self.barriers.a.min()) if len(self.barriers) else 0
@@ -102,9 +109,13 @@ class Graph:
         rows = np.arange(len(self.barriers)) if all_links else self.lowest_per_pair
         return rows if max_barrier is None else rows[self.climbs[rows].min(axis=1) <= max_barrier]
 
+    def drawn_rows(self, max_barrier: float | None, all_links: bool = True) -> np.ndarray:
+        rows = self.rows(max_barrier, all_links)
+        return rows[self.barriers.b[rows] < MOST_DRAWN][:MOST_DRAWN_BARRIERS]
+
     @cached_property
     def layout(self) -> Layout:
-        rows = self.lowest_per_pair
+        rows = self.drawn_rows(None, all_links=False)
         rows = rows[self.shifts[rows] == 0]
         edges = np.column_stack([self.barriers.a[rows], self.barriers.b[rows]])
         return lay_out(self.surface, self.minima.position, edges)

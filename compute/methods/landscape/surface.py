@@ -98,7 +98,7 @@ def _with_periodic(grid: Grid, wanted: str | None) -> Grid:
 
 def _one_period(grid: Grid) -> Grid:
     """Without the end planes that repeat the first."""
-    values, ticks = grid.values, grid.ticks and list(grid.ticks)
+    values, ticks = grid.values, list(grid.ticks or ())
     for axis in np.flatnonzero(grid.periodic).tolist() if grid.points is None else ():
         if not (grid.repeated[axis] if grid.repeated else ends_repeat(values, axis)):
             continue

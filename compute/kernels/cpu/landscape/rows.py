@@ -1,5 +1,7 @@
 """Descent, labelling and the barrier search on a grid, a row of the last axis at a time."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit, uint64
 
@@ -112,7 +114,7 @@ def follow(downhill: np.ndarray, shifts: np.ndarray, minima: np.ndarray, basins:
 
 
 @njit(nogil=True, cache=True)
-def scramble(a: int, b: int, shift: int) -> int:
+def scramble(a: Any, b: Any, shift: int) -> int:
     """A hash of a link, from 0 to 2³¹."""
     mixed = (a * 0x1E3779B97F4A7C15) ^ (b * 0x42B2AE3D27D4EB4F) ^ (shift * 0x165667B19E3779F9)
     return (((mixed ^ (mixed >> 29)) * 0x3F58476D1CE4E5B9) >> 32) & 0x7FFFFFFF

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
-from .....compute.methods.landscape.drawing import MOST_DRAWN, SHADES, Drawing, draw, pen, place_labels
+from .....compute.methods.landscape.drawing import SHADES, Drawing, draw, pen, place_labels
 from .....compute.methods.landscape.wording import headline
 from ....scene.memo import Memo
 from ...theme import Icon, Theme, em, faded
@@ -38,7 +38,7 @@ class GraphView:
             self._fitted, self._untouched = result.graph.hierarchy, True
         imgui.same_line()
         imgui.align_text_to_frame_padding()
-        shown = f"; the lowest {MOST_DRAWN:,} are drawn" if len(result.minima) > MOST_DRAWN else ""
+        shown = "" if drawing.is_whole else "; only the lowest are drawn"
         note(f"{headline(result)}{shown}.  Shift-click for a path.")
         tooltip(HELP)
 
@@ -50,7 +50,7 @@ class GraphView:
             bare = implot.AxisFlags_.no_decorations
             implot.setup_axes("", "", bare, bare)
             if self._untouched:
-                _fit(drawing, room)
+                _fit(drawing, room, imgui.calc_text_size(subject.words.label(0)).x * LABEL_SIZE)
             self._plot(subject, drawing)
             io = imgui.get_io()
             if implot.is_plot_hovered() and (io.mouse_wheel or imgui.is_mouse_dragging(0)):
@@ -73,10 +73,11 @@ class GraphView:
         near = (drawing.minimum == centre) | (drawing.other == centre)
         if focus.way is not None and hovered is None:
             near = np.isin(drawing.row, focus.way.rows)
-        dimmed = ~near if near.any() and len(drawing.row) > 40 else np.zeros(len(near), bool)
+        is_crowded = len(drawing.row) > (40 if focus.way is None or hovered is not None else 160)
+        dimmed = ~near if near.any() and is_crowded else np.zeros(len(near), bool)
         if focus.way is not None:
             line(
-                drawing.strokes(np.isin(drawing.row, focus.way.rows)),
+                drawing.spines(np.isin(drawing.row, focus.way.rows)),
                 faded(CHOSEN, 0.85),
                 8 * weight,
                 segments=True,
@@ -138,9 +139,9 @@ class GraphView:
             write(energy, x, y + dy / 2, ink, size)
 
 
-def _fit(drawing: Drawing, room: ImVec2) -> None:
+def _fit(drawing: Drawing, room: ImVec2, label_width: float) -> None:
     extent, size = drawing.extent, np.array([room.x, room.y])
-    margins = (em(8), em(5)) if len(drawing.nodes) <= 60 else (em(1), em(1))
+    margins = (label_width + em(1.5), em(4)) if len(drawing.nodes) <= 60 else (em(1), em(1))
     scale = (np.maximum(size - margins, 0.6 * size) / np.maximum(extent[1] - extent[0], 0.3)).min()
     (left, bottom), (right, top) = extent.mean(axis=0) + np.array([[-0.5], [0.5]]) * size / scale
     implot.setup_axes_limits(left, right, bottom, top, imgui.Cond_.always)

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from imgui_bundle import ImVec2, imgui
 
-from .....compute.methods.landscape.drawing import MOST_DRAWN
+from .....compute.methods.landscape.graph import MOST_DRAWN
 from .....compute.settings import Settings, specs
 from ....scene.layers.landscape.focus import choice, choice_of_crossing
 from ....scene.layers.landscape.layer import QUICK, LandscapeLayer

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from imgui_bundle import ImVec2, ImVec4, imgui, implot
+from imgui_bundle import ImVec4, imgui, implot
 
 from .....compute.methods.landscape.charts import Slice
-from .....compute.methods.landscape.drawing import MOST_DRAWN
+from .....compute.methods.landscape.graph import MOST_DRAWN
 from ....graphics.pixelmap import Pixelmap
-from ....scene.layers.landscape.marks import drawn_rows
 from ....scene.memo import Memo
 from ...theme import Theme, em, faded
 from ...widgets import combo, note, tooltip
@@ -33,7 +32,11 @@ class SurfaceView:
         layer, result = subject.layer, subject.result
         plane = layer.plane(result, layer.style)
         _heading(subject, plane)
-        if not implot.begin_plot("##surface", ImVec2(-1, -1), plotting.FLAGS):
+        size = imgui.get_content_region_avail()
+        if result.surface.is_spatial:  # lengths keep their proportions, within reason
+            width, height = np.ptp(plane.extent, axis=1)
+            size.x = min(size.x, em(3.4) + (size.y - em(3.2)) * max(width / height, 0.5))
+        if min(size.x, size.y) < 1 or not implot.begin_plot("##surface", size, plotting.FLAGS):
             return
         is_curve, framing = len(plane.axes) == 1, (result.graph.hierarchy, plane.axes)
         grid = 0 if is_curve else implot.AxisFlags_.no_grid_lines
@@ -41,8 +44,8 @@ class SurfaceView:
         limits = layer.limits(result, layer.style)
         if self._framed != framing:
             self._framed, margin = framing, 0.08 * (limits[1] - limits[0])
-            vertical = (limits[0] - margin, limits[1] + margin) if is_curve else plane.extent[1]
-            implot.setup_axes_limits(*plane.extent[0], *vertical, imgui.Cond_.always)
+            bottom, top = (limits[0] - margin, limits[1] + margin) if is_curve else plane.extent[1]
+            implot.setup_axes_limits(plane.extent[0, 0], plane.extent[0, 1], bottom, top, imgui.Cond_.always)
         if is_curve:
             implot.setup_axis_format(implot.ImAxis_.y1, "%.8g")
             self._curve(subject, plane)
@@ -75,13 +78,9 @@ class SurfaceView:
         density = imgui.get_io().display_framebuffer_scale.x
         pixels, span = (size.x * density, size.y * density), (0.0, limits[1] - limits[0])
         texture = self._pixelmap.draw(pixels, style.colormap, span, cells.ravel().tolist())
-        corners = [implot.Point(*corner) for corner in window.T.tolist()]
-        implot.plot_image(
-            "##map",
-            imgui.ImTextureRef(texture.glo),
-            *corners,
-            spec=implot.Spec(flags=implot.ItemFlags_.no_fit),
-        )
+        low, high = (implot.Point(*corner) for corner in window.T.tolist())
+        unfitted = implot.Spec(flags=implot.ItemFlags_.no_fit)
+        implot.plot_image("##map", imgui.ImTextureRef(texture.glo), low, high, spec=unfitted)
         if style.contours:
             contours = memo("contours", (plane, limits), lambda: plane.contours(limits))
             line(contours, ImVec4(0, 0, 0, 0.25), 1, segments=True)
@@ -103,7 +102,10 @@ class SurfaceView:
         result, graph = subject.result, subject.result.graph
 
         def within() -> tuple[np.ndarray, ...]:
-            ids, rows = np.flatnonzero(plane.holds(graph.points[:MOST_DRAWN])), drawn_rows(result)
+            ids, rows = (
+                np.flatnonzero(plane.holds(graph.points[:MOST_DRAWN])),
+                graph.drawn_rows(result.settings.max_barrier),
+            )
             rows = rows[plane.holds(graph.saddles[rows])]
             return ids, _spots(plane, graph.points[ids]), rows, _spots(plane, graph.saddles[rows])
 

@@ -60,7 +60,7 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
             surface.dimensions != 3 and scene.first_view == {}
         ):  # wells are seen from above, a curve from the front
             scene.first_view = {
-                "direction": (0.0, 1.0, 0.0) if surface.dimensions == 1 else (-0.22, 0.58, -0.78)
+                "direction": (0.0, 1.0, 0.0) if surface.dimensions == 1 else (0.3, 0.58, -0.76)
             }
         super().accept(result, scene)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .....compute.methods.landscape import Landscape
-from .....compute.methods.landscape.drawing import BARRIER, CHOSEN, MINIMUM, MOST_DRAWN, rgb
+from .....compute.methods.landscape.drawing import BARRIER, CHOSEN, MINIMUM, rgb
+from .....compute.methods.landscape.graph import MOST_DRAWN
 from ...memo import Memo
 from ...primitives import Curves, Labels, Primitive, Spheres
 from .focus import Focus
@@ -22,7 +23,7 @@ class Stage(Protocol):
     """Where the points of a surface lie in the 3D view."""
 
     size: float
-    fold: dict  # the arguments of Curves that fold a line into the cell
+    fold: dict[str, Any]  # the arguments of Curves that fold a line into the cell
 
     def place(self, points: np.ndarray) -> np.ndarray: ...
 
@@ -37,12 +38,6 @@ def node_radius(result: Landscape, stage: Stage) -> float:
     return stage.size * min(0.024, 0.075 / min(len(result.minima), MOST_DRAWN) ** (1 / 3))
 
 
-def drawn_rows(result: Landscape) -> np.ndarray:
-    graph = result.graph
-    rows = graph.rows(result.settings.max_barrier)
-    return rows[graph.barriers.b[rows] < MOST_DRAWN]
-
-
 def nodes(result: Landscape, stage: Stage, labelled: bool) -> list[Primitive]:
     radius, points = node_radius(result, stage), result.graph.points[:MOST_DRAWN]
     ids = np.flatnonzero(stage.holds(points))
@@ -55,10 +50,12 @@ def nodes(result: Landscape, stage: Stage, labelled: bool) -> list[Primitive]:
 
 def pathways(result: Landscape, stage: Stage, memo: Memo) -> list[Primitive]:
     """Every barrier with its way down to both minima, the thicker the lower the climb."""
-    graph, radius, rows = result.graph, node_radius(result, stage), drawn_rows(result)
+    graph, radius = result.graph, node_radius(result, stage)
+    rows = graph.drawn_rows(result.settings.max_barrier)
+    rows = rows[~graph.unvisited[rows]]
     traced: dict[int, list[np.ndarray]] = memo("traced", (graph, stage), dict)
     lines, owners, budget = [], [], MOST_STEPS
-    for row in rows.tolist():
+    for row in rows.tolist() if graph.surface.dimensions > 1 else ():  # a curve is its own pathway
         if row not in traced:
             steps = result.tracer.crossing(graph, row)[0]
             points = np.array([point for point, _ in steps])
@@ -107,7 +104,7 @@ def highlight(result: Landscape, stage: Stage, focus: Focus) -> list[Primitive]:
     return shapes
 
 
-def _curves(lines: Sequence[np.ndarray], stage: Stage, **look: object) -> Curves:
+def _curves(lines: Sequence[np.ndarray], stage: Stage, **look: Any) -> Curves:
     vertices = np.zeros((sum(map(len, lines)), 4), np.float32)
     vertices[:, :3] = np.concatenate(lines)
     return Curves(vertices, np.cumsum([0, *map(len, lines)]), **(stage.fold | look))

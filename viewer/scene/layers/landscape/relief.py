@@ -35,7 +35,8 @@ class Relief:
         line = self.place(points)
         wraps = (np.abs(np.diff(line[:, :2], axis=0)) > SIDE / 2).any(axis=1)
         return [
-            smoothed(piece, 2) + np.array([0, 0, 0.04]) for piece in np.split(line, np.flatnonzero(wraps) + 1)
+            smoothed(piece, 2 * (len(self.plane.axes) - 1)) + np.array([0, 0, 0.04])
+            for piece in np.split(line, np.flatnonzero(wraps) + 1)
         ]
 
     def ground(self, colormap: str) -> list[Primitive]:
@@ -49,7 +50,10 @@ class Relief:
             *(ticks[some] for ticks, some in zip(plane.ticks, kept, strict=True)), indexing="ij"
         )
         vertices = self._lifted(np.stack(places, axis=-1).reshape(values.size, -1), values.ravel())
-        color = Mapped(np.minimum(values, self.limits[1]).ravel().astype(np.float32), colormap, self.limits)
+        low, high = self.limits  # total energies differ only in digits that float32 does not have
+        color = Mapped(
+            (np.minimum(values, high) - low).ravel().astype(np.float32), colormap, (0.0, high - low)
+        )
         names = [*map(plane.label, range(len(plane.axes)))]
         spots = np.array([[SIDE / 2, -0.9, -0.5 * is_curve], [-1.2, SIDE / 2, 0]])[: len(names)]
         floor = cell_edges(np.diag([SIDE, 0 if is_curve else SIDE, 0]), opacity=0.5)
