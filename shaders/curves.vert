@@ -29,7 +29,8 @@ uniform vec3 u_cell_origin;
 // parts between them, and gets that part's shift.
 vec3 fold(inout vec2 piece, vec3 first, vec3 last) {
     vec3 from = u_to_fractions * (first - u_cell_origin), to = u_to_fractions * (last - u_cell_origin);
-    vec3 crossings = mix(vec3(1.0), (max(floor(from), floor(to)) - from) / (to - from), notEqual(floor(from), floor(to)));
+    vec3 faces = max(floor(from), floor(to));
+    vec3 crossings = mix(vec3(1.0), (faces - from) / (to - from), notEqual(floor(from), floor(to)));
     crossings = clamp(crossings, 0.0, 1.0);
     float least = min(crossings.x, min(crossings.y, crossings.z));
     float most = max(crossings.x, max(crossings.y, crossings.z));

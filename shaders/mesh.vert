@@ -19,5 +19,6 @@ void main() {
     v_normal = mat3(u_view) * a_normal;
 #endif
     float w = divisor(eye.z);
-    gl_Position = vec4((eye.xy - u_lens.xy * w) / (u_lens.z * u_size) * 2.0 - w, u_perspective * (eye.z - 2.0 * u_depth.x), w);
+    vec2 across = (eye.xy - u_lens.xy * w) / (u_lens.z * u_size) * 2.0 - w;
+    gl_Position = vec4(across, u_perspective * (eye.z - 2.0 * u_depth.x), w);
 }

@@ -17,7 +17,8 @@ layout(location = 1) out vec4 o_id;
 
 vec4 resolve(vec4 paint) {
 #ifdef MAPPED
-    vec3 mapped = textureLod(u_colormap, vec2(clamp(paint.x, 0.0, 1.0) * (255.0 / 256.0) + 0.5 / 256.0, 0.5), 0.0).rgb;
+    float at = clamp(paint.x, 0.0, 1.0) * (255.0 / 256.0) + 0.5 / 256.0;
+    vec3 mapped = textureLod(u_colormap, vec2(at, 0.5), 0.0).rgb;
     return vec4(paint.y > 0.999 ? mapped : vec3(0.5), 1.0);
 #else
     return paint;

@@ -19,7 +19,8 @@ void main() {
     vec3 ray = ray_through(pixel), origin = to_eye(pixel, 0.0);
     vec3 start = (u_to_box * vec4(origin, 1.0)).xyz, heading = mat3(u_to_box) * ray;
     heading = mix(heading, vec3(1e-12), lessThan(abs(heading), vec3(1e-12)));
-    vec3 entries = min(-start / heading, (1.0 - start) / heading), exits = max(-start / heading, (1.0 - start) / heading);
+    vec3 entries = min(-start / heading, (1.0 - start) / heading);
+    vec3 exits = max(-start / heading, (1.0 - start) / heading);
     float near = max(max(entries.x, entries.y), max(entries.z, u_depth.x));
     float far = min(min(exits.x, exits.y), min(exits.z, decode_depth(texelFetch(u_depths, ivec2(pixel), 0).r)));
 
