@@ -15,7 +15,7 @@ from kinetrace.compute.progress import Progress
 
 ABC_POINTS, ABC_SITES, ABC_FRAMES = 2_097_152, 16_384, 16
 LOOSENESS = (0, 0.1, 0.2, 0.3, 0.5, 5)
-SWEEP_FRAMES = "16:48"  # from the impact until the drops are drawn out and much has evaporated
+SWEEP_FRAMES = "26:38"  # the drops are drawn out, in the vapour that the impact raised
 
 
 def warm_up() -> None:

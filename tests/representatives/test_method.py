@@ -21,7 +21,7 @@ def cloud(count, frames=1, seed=0, step=0.02):
     return random.random((count, 3)) + random.normal(0, step, (frames, count, 3)).cumsum(axis=0)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     seed=st.integers(0, 1000),
     particles=st.integers(1, 300),

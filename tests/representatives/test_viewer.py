@@ -92,7 +92,7 @@ def test_smoothing_keeps_the_ends_and_a_drift():
     assert np.allclose(smoothed(shaken, 1.0)[[0, -1]], line[[0, -1]])
 
 
-def test_a_click_shows_the_members(window):
+def test_a_click_shows_the_members_and_the_switch_compares(window):
     run = drifting(2)
     scene = window.open(run, representatives(run, count=8, backend="cpu"))
     layer = scene.layers[-1]
@@ -107,22 +107,18 @@ def test_a_click_shows_the_members(window):
     window.click("Show all")
     assert layer.style.selected is None
 
-
-def test_the_switch_compares_with_random_sampling_and_k_means(window):
-    run = drifting(2)
-    scene = window.open(run, representatives(run, count=8, backend="cpu"))
-    layer = scene.layers[-1]
+    scene.select([])
+    window.settle()
     for label, name in (("Random sampling", "random"), ("k-means", "kmeans")):
         window.click(label)
         assert np.allclose(
             shapes(scene, Spheres)[0].positions, layer.result.baselines[name].sites[0], atol=1e-4
         )
-    assert len([name for name in scene.series() if name.startswith("Quality")]) == 3
+    assert scene.series()["Quality of k-means"].values is layer.result.baselines["kmeans"].quality
 
 
-def test_a_result_shows_without_its_trajectory(window, tmp_path):
+def test_a_result_shows_without_its_trajectory(tmp_path):
     representatives(drifting(), count=8).save(tmp_path / "sites.npz")
-    scene = window.open(load_result(tmp_path / "sites.npz"))
+    scene = open_to_show([load_result(tmp_path / "sites.npz")])
     assert scene.clock.frames == range(10)
     assert len(shapes(scene, Spheres | Curves, particles=True, selected=2)) == 3
-    window.settle()

@@ -96,7 +96,7 @@ class _Job:
         lattice, vectors = Lattice(None), np.zeros(0)
         for block in stream(self.run, self.atoms, properties=self.properties.changing):
             for row, number in enumerate(block.frames):
-                text = f"Representatives: frame {self.done + 1:,} of {len(self.run):,}"
+                text = f"frame {self.done + 1:,} of {len(self.run):,}"
                 self.context.progress.update(self.done / len(self.run), text)
                 points, cell = self._points(block, row), block.cell(row) if block.is_periodic else None
                 if cell is not None and not cell.vectors.any():

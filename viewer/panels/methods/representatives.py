@@ -64,7 +64,7 @@ class RepresentativePanel(Panel[RepresentativeLayer]):
             imgui.end_disabled()
             tooltip(_ABOUT[name])
             if paths is not None and paths.quality is not None:
-                _quality_bar(float(paths.quality[max(row, 0)]), layer.style.show == name)
+                _quality_bar(paths.quality, max(row, 0), layer.style.show == name)
         unscored = not layer.settings.compare and scene.run is not None
         if unscored and button(
             "Score all three", "Follow random particles and k-means too, and measure each."
@@ -95,14 +95,15 @@ class RepresentativePanel(Panel[RepresentativeLayer]):
             note("In a run this large, the frames before the last show each particle with its nearest site.")
 
 
-def _quality_bar(quality: float, shown: bool) -> None:
+def _quality_bar(qualities: np.ndarray, row: int, shown: bool) -> None:
+    quality = float(qualities[row])
     imgui.same_line(em(10.5))
     imgui.push_style_color(imgui.Col_.plot_histogram, faded(Theme.ACCENT if shown else Theme.MUTED, 0.45))
     imgui.progress_bar(quality, imgui.ImVec2(-1e-3, 0), "")
     imgui.pop_style_color()
     corner, padding = imgui.get_item_rect_min(), imgui.get_style().frame_padding
     imgui.get_window_draw_list().add_text(corner + padding, imgui.get_color_u32(Theme.TEXT), f"{quality:.3f}")
-    tooltip(_QUALITY)
+    tooltip(f"{_QUALITY} Its mean over the run is {qualities.mean():.3f}.")
 
 
 PANEL = RepresentativePanel

@@ -9,12 +9,12 @@ from ...threads import in_ranges
 from . import slots as loops
 from .exchange import exchange
 
-GRAIN = 8192  # slots; less work than this is not worth a thread
+GRAIN = 16_384  # slots; less work than this is not worth a thread
 MOST_GROUPS = 256
 
 
 def _grain(slots: Slots) -> int:
-    return -(-4 * GRAIN * len(slots.sizes) // len(slots.members))
+    return -(-2 * GRAIN * len(slots.sizes) // len(slots.members))
 
 
 def gather(slots: Slots, points: np.ndarray, anchors: np.ndarray) -> None:

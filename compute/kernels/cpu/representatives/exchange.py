@@ -34,7 +34,9 @@ def _gains(
 
 
 @helper
-def _shortlist(keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float) -> np.int64:
+def _shortlist(
+    keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float
+) -> np.int64:
     """Make a heap of the gains above `floor`, with their slots as its items."""
     kept = np.int64(0)
     for i in range(count):

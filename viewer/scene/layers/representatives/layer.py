@@ -12,6 +12,7 @@ from .....compute.methods.representatives import METHOD, Representatives, Repres
 from ...moment import Moment
 from ...primitives import Primitive
 from ..base import MethodLayer, Pick, Series
+from .coloring import property_title
 from .shapes import PARTICLES, PATHS, SITES, Drawing
 from .style import RepresentativeStyle
 
@@ -65,7 +66,7 @@ class RepresentativeLayer(MethodLayer[RepresentativeSettings, Representatives, R
         paths, row = drawing.paths, drawing.row
         size, total = int(paths.sizes[row, site]), len(drawing.result.atoms)
         what = f"Representative {site}: {size:,} particle{'s' * (size != 1)} ({100 * size / total:.2g}%)"
-        means = [f"{name} {values[row, site]:.4g}" for name, values in paths.means.items()]
+        means = [f"{property_title(name)}: {values[row, site]:.4g}" for name, values in paths.means.items()]
         return "\n".join([f"Random particle {site}" if paths.assignment is None else what, *means])
 
     def _site_of(self, pick: Pick) -> int | None:
@@ -86,8 +87,8 @@ class RepresentativeLayer(MethodLayer[RepresentativeSettings, Representatives, R
     def series(self) -> Mapping[str, Series]:
         if (result := self.result) is None:
             return {}
-        return {
-            f"Quality: {NAMES[name]}": Series(result.frames, paths.quality)
-            for name, paths in {"representatives": result, **result.baselines}.items()
-            if paths.quality is not None
-        }
+        name = self.style.show if self.style.show in result.baselines else "representatives"
+        quality = result.baselines.get(name, result).quality
+        return (
+            {} if quality is None else {f"Quality of {NAMES[name].lower()}": Series(result.frames, quality)}
+        )
