@@ -141,14 +141,19 @@ def text_rows(folder: Path) -> Iterator[Row]:
     write_wide_dump(wide, 140)
     write_wide_dump(tenth, 14)
     case = "Every frame of a 140 MB LAMMPS dump of 34,000 atoms"
-    ours, peak = measure(every_frame, wide, tenth)
+    ours = measure(every_frame, wide, tenth)[0]
     yield Row(case, ours, "s", "OVITO", measure(ovito_every_frame, wide, tenth)[0], at_least=1.5)
     cold = [measure(function, wide, None)[0] for function in (every_frame, ovito_every_frame)]
     yield Row("The same, with loading the libraries", cold[0], "s", "OVITO", cold[1])
     yield Row("Its first frame", measure(first_frame, wide, tenth)[0])
-    small, small_peak = measure(every_frame, tenth, head_of(tenth, 8))
-    yield Row("Ten times the frames of that dump: time", ours / small, "×", at_most=12)
-    yield Row("Ten times the frames of that dump: peak memory", peak / small_peak, "×", at_most=1.2)
+    scaled = []
+    for megabytes in (100, 1000):  # both are several blocks long
+        write_wide_dump(wide, megabytes)
+        scaled.append(measure(every_frame, wide, tenth, 1))
+    wide.unlink()
+    (short, short_peak), (tenfold, tenfold_peak) = scaled
+    yield Row("Ten times the frames of such a dump: time", tenfold / short, "×", at_most=12)
+    yield Row("Ten times the frames of such a dump: peak memory", tenfold_peak / short_peak, "×", at_most=1.2)
     write_long_dump(long)
     ours = measure(finished_trails, long, head_of(long, 8))[0]
     peer = measure(ovito_trajectory_lines, long, head_of(long, 1))[0]

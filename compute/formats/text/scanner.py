@@ -17,6 +17,7 @@ from .plain import ScanError
 __all__ = ["ScanError", "as_buffer", "expect", "is_compiled", "scan_numbers", "scan_segments", "scan_table"]
 
 SPLIT_BYTES = 1 << 20
+_FIELD_BYTES = 9
 _interpreter_budget = 5 << 20
 
 
@@ -77,8 +78,9 @@ def scan_segments(
     slots[list(numbers)] = np.arange(len(numbers))
     slots[list(words)] = -2 - len(numbers) - np.arange(len(words))
     table = np.empty((len(bounds), rows, len(numbers) + len(words)))
-    compiled = _use_compiled(len(bounds) * (rows * columns * 9 + 100))
-    if len(bounds) == 1 and rows * columns * 9 > 4 * SPLIT_BYTES:
+    size = min(rows * columns * _FIELD_BYTES, int(bounds[0, 1] - bounds[0, 0]))  # of one table, roughly
+    compiled = _use_compiled(len(bounds) * (size + 100))
+    if len(bounds) == 1 and size > 4 * SPLIT_BYTES:
         # One large frame: share its lines out.
         jobs, line = [], -skip
         for start, stop in pairwise(_line_aligned_cuts(buffer, *bounds[0])):
