@@ -45,6 +45,7 @@ class Grid:
     unit: str = ""  # of the values
     quantity: str = "Energy"
     repeated: tuple[bool, ...] = ()  # per axis: the last plane is the first again. Empty if that is not known
+    periodic_because: str = ""  # the evidence, where the file does not state what is periodic
     ticks: tuple[np.ndarray, ...] | None = None
     points: np.ndarray | None = None  # (N,D)
     is_density: bool = False

@@ -118,6 +118,8 @@ def test_a_torsion_scan_with_several_energies(read, tmp_path, stop, points):
     assert (grid.shape, grid.periodic, grid.columns) == (angles.shape, (stop > 300,), ("HF", "MP2"))
     result = landscape(tmp_path / "torsion.csv", column="mp2", backend="cpu")
     assert result.surface.shape == (points,)
+    assert any("once round a circle" in warning for warning in result.warnings) == (stop > 300)
+    assert "circle" not in str(landscape(grid, periodic="none", backend="cpu").warnings)
     assert result.minima.position.ravel().tolist() == [60, 180, 300]
 
 

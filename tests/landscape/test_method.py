@@ -46,6 +46,7 @@ def test_zeolite_needs_no_settings():
     result = on_cpu("sample:zeolite,points=60")
     assert len(result.minima) == 15
     assert result.chosen["max_energy"] > 10
+    assert on_cpu("sample:zeolite,points=60", axes="0,1").minima.energy.max() < 10
     assert len(on_cpu("sample:zeolite,points=60", max_energy=np.inf, persistence=0.25).minima) > 15
 
 

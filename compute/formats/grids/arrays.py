@@ -108,7 +108,7 @@ def _from_archive(arrays: dict[str, np.ndarray], column: str | None, path: Path)
         grid = from_ticks(list(axes.values()), values, list(axes), **fields)
     if "periodic" in described:
         periodic = np.broadcast_to(described["periodic"], grid.dimensions).astype(bool)
-        grid = replace(grid, periodic=tuple(periodic.tolist()))
+        grid = replace(grid, periodic=tuple(periodic.tolist()), periodic_because="")
     return grid
 
 

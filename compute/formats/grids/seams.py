@@ -55,10 +55,8 @@ def with_repeated_cell(grid: Grid) -> Grid:
     if not all(ends_repeat(grid.values, axis) and not _has_kink(grid.values, axis) for axis in axes):
         return grid
     everywhere = (True,) * grid.dimensions
-    return replace(grid, periodic=everywhere, repeated=everywhere).warn(
-        f"{grid.name}: the last plane of each axis repeats the first, so the grid is taken as periodic. "
-        "Use --periodic none if it is not."
-    )
+    reason = "the last plane of each axis repeats the first"
+    return replace(grid, periodic=everywhere, repeated=everywhere, periodic_because=reason)
 
 
 def with_angles(grid: Grid) -> Grid:
@@ -78,10 +76,5 @@ def with_angles(grid: Grid) -> Grid:
         name for name, new, old in zip(grid.names, periodic, grid.periodic, strict=True) if new and not old
     ]
     known = tuple(repeated) if any(repeated) or all(periodic) else grid.repeated
-    grid = replace(grid, periodic=tuple(periodic), repeated=known, steps=steps)
-    if not found:
-        return grid
-    return grid.warn(
-        f"{grid.name}: taken as periodic, for going once round a circle: {', '.join(found)}. "
-        "Use --periodic none if that is wrong."
-    )
+    reason = f"{', '.join(found)} {'goes' if len(found) == 1 else 'go'} once round a circle" if found else ""
+    return replace(grid, periodic=tuple(periodic), repeated=known, steps=steps, periodic_because=reason)

@@ -18,7 +18,7 @@ from .paths import Tracer
 from .result import Landscape
 from .settings import LandscapeSettings
 from .surface import prepare, with_walls
-from .threshold import suggest, suggest_ceiling
+from .threshold import suggest
 
 
 def analyse(data: Trajectory | Grid | np.ndarray, settings: LandscapeSettings, context: Context) -> Landscape:
@@ -33,8 +33,7 @@ def analyse(data: Trajectory | Grid | np.ndarray, settings: LandscapeSettings, c
     chosen |= picked
     if settings.column is None and surface.columns and surface.quantity in surface.columns:
         chosen["column"] = surface.quantity
-    if settings.max_energy is None and (ceiling := suggest_ceiling(surface)) is not None:
-        chosen["max_energy"] = ceiling
+    if (ceiling := chosen.get("max_energy")) is not None:
         hierarchy = build(with_walls(surface, ceiling), context)
         if any(
             wraps and energy is None

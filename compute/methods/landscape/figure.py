@@ -98,11 +98,9 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
     for shade in range(SHADES):
         strokes = drawing.strokes(drawing.shade == shade)
         _lines(axes, strokes, color=_ink(shade), linewidth=0.8 * weight * pen(shade)[0])
-    faces = np.where(drawing.weak, "white", BARRIER)
-    axes.scatter(*drawing.dot.T, s=(0.6 * radius) ** 2, c=faces, edgecolors=BARRIER, linewidths=0.5, zorder=3)
-    axes.scatter(
-        *drawing.nodes.T, s=(2 * radius) ** 2, c=MINIMUM, edgecolors="white", linewidths=0.8, zorder=4
-    )
+    for dots, face in ((drawing.dot[drawing.weak], "white"), (drawing.dot[~drawing.weak], BARRIER)):
+        axes.plot(*dots.T, "o", markersize=0.6 * radius, mfc=face, mec=BARRIER, mew=0.5, zorder=3)
+    axes.plot(*drawing.nodes.T, "o", markersize=2 * radius, mfc=MINIMUM, mec="white", mew=0.8, zorder=4)
 
     def write(text: str, at: np.ndarray, **style: Any) -> None:
         axes.text(*at, text, ha="center", va="center_baseline", zorder=5, **style)

@@ -13,15 +13,24 @@ from ...formats.grids.seams import ends_repeat, full_turns
 from ...model.grid import Grid, check_size
 from .density import from_density, holds_counts
 from .settings import LandscapeSettings
+from .threshold import suggest_ceiling
+
+LARGEST = 1e38  # programs write the largest float where they mean a wall
 
 
 def prepare(grid: Grid, settings: LandscapeSettings) -> tuple[Grid, dict[str, Any]]:
-    """The surface, with float64 values and +inf for walls, and the automatic values that went into it."""
+    """The surface, with float64 values and +inf for walls, and the automatic values for it.
+
+    An automatic `max_energy` is only named, not yet applied.
+    """
     check_size(grid.shape, grid.name, grid.dimensions)
     grid = _one_period(_with_periodic(grid, settings.periodic))
     chosen: dict[str, Any] = {}
     if settings.periodic is None:
         chosen["periodic"] = settings.replace(periodic=grid.periodic).periodic
+        if grid.periodic_because and any(grid.periodic):
+            because = f"{grid.name}: taken as periodic, as {grid.periodic_because}."
+            grid = grid.warn(f"{because} Use --periodic none if that is wrong.")
     if grid.samples is None and (
         settings.values == "density" or (settings.values == "auto" and grid.is_density)
     ):
@@ -36,11 +45,15 @@ def prepare(grid: Grid, settings: LandscapeSettings) -> tuple[Grid, dict[str, An
         grid = from_density(grid, sigma)
     if not np.isfinite(grid.values).any():
         raise InputError(f"{grid.name}: no value is finite, so there is no surface.")
+    ceiling = suggest_ceiling(grid) if settings.max_energy is None else None
     if settings.axes is not None or settings.hold is not None:
         grid, held = _subset(grid, settings.axes, dict(settings.hold or ()))
         if held and settings.hold is None:
             chosen["hold"] = tuple(held.items())
-    return with_walls(grid, settings.max_energy), chosen
+    grid = with_walls(grid, settings.max_energy)
+    if ceiling is not None and grid.values.min() < ceiling:
+        chosen["max_energy"] = ceiling
+    return grid, chosen
 
 
 def section(grid: Grid, axes: Sequence[int], through: Sequence[int]) -> Grid:
@@ -147,11 +160,11 @@ def _subset(
 def with_walls(grid: Grid, ceiling: float | None) -> Grid:
     # A caller may change an array later; nobody changes what was read from a file.
     values = np.array(grid.values, np.float64, order="C", copy=None if grid.origin_files else True)
-    if not values.min() > -np.inf:
-        values = np.where(np.isfinite(values), values, np.inf)
+    if not -LARGEST < values.min() <= values.max() < LARGEST:
+        values = np.where(np.abs(values) < LARGEST, values, np.inf)
     lowest = float(values.min())
     if lowest == np.inf:
-        raise InputError(f"{grid.name}: no value is finite where the axes are held. Change --hold.")
+        raise InputError(f"{grid.name}: every point is a wall. Check the values, and any --hold.")
     if ceiling is not None:
         if lowest > ceiling:
             raise InputError(

@@ -20,7 +20,7 @@ def rise(values: np.ndarray, bottom: float, share: float) -> float:
     sample = values.reshape(-1)
     if len(sample) > 50_000:
         sample = sample[np.random.default_rng(0).integers(len(sample), size=50_000)]
-    above = sample[np.isfinite(sample) & (sample > bottom)] - bottom
+    above = sample[np.isfinite(sample) & (sample > bottom)].astype(float) - bottom
     return float(np.quantile(above, share)) if len(above) else 1.0
 
 
@@ -28,7 +28,7 @@ def suggest_ceiling(surface: Grid) -> float | None:
     """Where a guest overlaps its host, energies run to millions and hold minima that mean nothing."""
     if surface.dimensions < 3:
         return None
-    bottom = float(surface.values.min())
+    bottom = float(surface.values[np.isfinite(surface.values)].min())
     pores = rise(surface.values, bottom, 0.02)
     if rise(surface.values, bottom, 0.9) < 1000 * pores:
         return None

@@ -125,7 +125,8 @@ class LandscapePanel(Panel[LandscapeLayer]):
             label(
                 f"Across {name}", "The percolation energy: the lowest at which a path crosses the whole cell."
             )
-            is_open = result.percolation[axis] is not None
+            level = result.percolation[axis]
+            is_open = level is not None and level <= result.chosen.get("max_energy", math.inf)
             if button(f"{energy}##across {axis}", "Show the path.", width=-1e-3, enabled=is_open):
                 self.layer.restyle(**choice_of_crossing(result, axis))
         if button(

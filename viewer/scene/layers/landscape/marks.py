@@ -44,7 +44,7 @@ def nodes(result: Landscape, stage: Stage, labelled: bool) -> list[Primitive]:
     positions = stage.place(points[ids])
     shapes: list[Primitive] = [Spheres(positions, radius, rgb(MINIMUM), pickable=True, ids=ids, tag=MINIMA)]
     if labelled and len(ids) <= MOST_LABELS:
-        shapes.append(Labels(positions, list(map(str, ids)), (1.0, 1.0, 1.0), size=11.0, lift=1.2 * radius))
+        shapes.append(Labels(positions, list(map(str, ids)), size=11.0, lift=1.2 * radius))
     return shapes if len(ids) else []
 
 
