@@ -70,7 +70,7 @@ class Shape:
     ids: np.ndarray | None = None  # what a pick reports for each element, in place of its index
     repeat: bool = True  # drawn again in each periodic copy
     clip: bool = True  # cut by the clipping plane
-    extent: np.ndarray | None = None  # (2,3) box for framing; give it when the positions are Deferred
+    extent: np.ndarray | None = None  # for framing Deferred positions: a (2,3) box, or other (M,3) points
     tag: str = ""  # the layer's own name for this shape, to tell picks apart
 
 
@@ -276,6 +276,8 @@ def _sample(shape: Shape, most: int) -> tuple[np.ndarray, float]:
 
     if isinstance(shape, Curves) and shape.fold is not None and all(shape.fold_axes):
         return box_corners(shape.fold, shape.fold_origin), 0.0
+    if shape.extent is not None and len(shape.extent) != 2:
+        return thinned(shape.extent), 0.0
     if shape.extent is not None:
         return box_corners(np.diag(shape.extent[1] - shape.extent[0]), shape.extent[0]), 0.0
     match shape:

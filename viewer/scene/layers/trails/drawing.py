@@ -86,7 +86,7 @@ def draw_trails(
             "highlight", (rows, style.highlight), lambda: _curve_of(result.atoms[rows], style.highlight)
         ),
         pickable=True,
-        extent=None if isinstance(geometry.vertices, np.ndarray) else geometry.extent,
+        extent=geometry.places if len(geometry.places) > 2 else geometry.extent,
         window=moment.span if style.tail is None else (moment.time - style.tail, moment.time),
         fade=style.tail or 0.0,
         **(_folding(result) if style.fold and shifts is None else {}),
