@@ -66,7 +66,10 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
     if len(paths) == 1 and paths[0].is_file() and is_grid(paths[0], options.format):
         return replace(open_grid(paths[0], format=options.format, column=column), origin_files=origin)
     types = dict(options.types) if options.types else None
-    return _trajectory(formats.open_source(paths, format=options.format, types=types), origin)
+    source = formats.open_source(
+        paths, format=options.format, types=types, frames=frame_slice(options.frames)
+    )
+    return _trajectory(source, origin)
 
 
 def open_for(method: Method[Any, Any], data: Any, frames: Any = None, column: str | None = None) -> Any:

@@ -31,6 +31,10 @@ class Progress:
         if self.on_update:
             self.on_update(self.fraction, self.text)
 
+    def caption(self, title: str) -> str:
+        """The job's title with what it is doing, for a progress bar."""
+        return self.text if self.text.startswith(title) else ": ".join(filter(None, (title, self.text)))
+
     def partial(self, make_result: Callable[[], Any]) -> None:
         """Offer the result so far. It is made only if someone is watching."""
         if self.on_partial:

@@ -21,11 +21,12 @@ def progress_bar(title: str) -> Iterator[Progress]:
     with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task(markup.escape(title), total=None)
 
-        def update(fraction: float, text: str) -> None:
-            words = markup.escape(f"{title}: {text}" if text else title)
+        def update(fraction: float, _: str) -> None:
+            words = markup.escape(watcher.caption(title))
             bar.update(task, total=1.0, completed=min(fraction, 0.999), description=words)
 
-        yield Progress(update)
+        watcher = Progress(update)
+        yield watcher
 
 
 def print_warnings(*holders: Any) -> None:

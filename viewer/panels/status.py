@@ -21,7 +21,7 @@ def draw_status(session: Session, frame_seconds: float) -> None:
     for job in jobs[:2]:
         imgui.push_id(str(job.key))
         progress = job.progress
-        imgui.text(f"{job.title}: {progress.text}" if progress.text else job.title)
+        imgui.text(progress.caption(job.title))
         imgui.same_line()
         imgui.set_cursor_pos_y(imgui.get_cursor_pos_y() + imgui.get_frame_height() / 2 - em(0.2))
         imgui.progress_bar(progress.fraction or -imgui.get_time() / 3, ImVec2(em(9), em(0.4)), "")

@@ -47,7 +47,7 @@ class Shot(Settings):
         show="{0[0]}x{0[1]}".format,
         metavar="WxH",
     )
-    transparent: bool = setting(False, "Leave the background clear (PNG and WebM).")
+    transparent: bool = setting(False, "Leave the background clear (PNG, WebM and GIF).")
     panels: bool = setting(False, "Show the whole window, with its panels and plots.")
     turntable: bool = setting(False, "Turn the camera once round the scene.")
     play: bool | None = setting(None, "Play the run. By default a video does, unless it is a turntable.")
