@@ -52,9 +52,9 @@ def test_without_a_cell_the_grid_covers_the_atoms():
 
 def test_a_breathing_cell_blurs_nothing():
     scales = np.linspace(0.9, 1.1, 50)[:, None, None]
-    run = open_trajectory(ArraySource(np.full((50, 1, 3), 7.0) * scales, np.eye(3) * 10 * scales))
+    run = open_trajectory(ArraySource(np.full((50, 1, 3), 6.0) * scales, np.eye(3) * 10 * scales))
     result = landscape(run, backend="cpu")
-    assert result.minima.position == pytest.approx(np.full((1, 3), 7.0), abs=0.12)
+    assert result.minima.position == pytest.approx(np.full((1, 3), 6.0))
     assert result.surface.samples == pytest.approx(50)
 
 

@@ -93,6 +93,9 @@ def test_the_views_are_linked(window, discs, monkeypatch):
     before = np.subtract(discs["graph"][0], discs["graph"][1])
     window.wheel("##graph", 2)
     assert np.linalg.norm(np.subtract(discs["graph"][0], discs["graph"][1])) > 1.05 * np.linalg.norm(before)
+    start, before = np.array(window.place("##graph", (0.5, 0.9))), discs["graph"][0]
+    window.drag(start, start - (0, 20), start - (0, 60))
+    assert discs["graph"][0][1] < before[1] - 30 and focus().start == 2  # a drag pans, and chooses nothing
 
 
 def test_every_kind_of_surface_is_drawn(window, discs):

@@ -28,6 +28,7 @@ class GraphView:
     def __init__(self) -> None:
         self._memo = Memo()
         self._fitted: object = None
+        self._hovered = False
         self._untouched = True  # the view keeps fitting the graph until the user pans or zooms
 
     def draw(self, subject: Subject) -> None:
@@ -42,6 +43,9 @@ class GraphView:
         note(f"{headline(result)}{shown}.  Shift-click for a path.")
         tooltip(HELP)
 
+        # Before the plot begins, as fitting locks its axes for the frame.
+        if self._hovered and (imgui.get_io().mouse_wheel or imgui.is_mouse_dragging(0)):
+            self._untouched = False
         room = imgui.get_content_region_avail()
         implot.push_style_var(implot.StyleVar_.plot_padding, ImVec2(0, 0))
         if min(room.x, room.y) > em(2) and implot.begin_plot(
@@ -52,10 +56,8 @@ class GraphView:
             if self._untouched:
                 _fit(drawing, room, imgui.calc_text_size(subject.words.label(0)).x * LABEL_SIZE)
             self._plot(subject, drawing)
-            io = imgui.get_io()
-            if implot.is_plot_hovered() and (io.mouse_wheel or imgui.is_mouse_dragging(0)):
-                self._untouched = False
-            if implot.is_plot_hovered() and imgui.is_mouse_double_clicked(0):
+            self._hovered = implot.is_plot_hovered()
+            if self._hovered and imgui.is_mouse_double_clicked(0):
                 self._untouched = True
             implot.end_plot()
         implot.pop_style_var()
