@@ -19,7 +19,7 @@ from .result import ScaleSpace
 from .scales import suggest_sigma
 from .settings import ScaleSpaceSettings, show_axis
 
-_SAMPLED_FRAMES = 24  # looked at to choose the range
+_SAMPLED_FRAMES = 200  # looked at to choose the range
 # In a block, so that progress shows and a cancel is soon heard.
 _MOST_FRAMES, _MOST_PAIRS = 2048, 500_000_000
 
@@ -111,17 +111,14 @@ def _occupied_range(
     run: Trajectory, probe: Probe, context: Context, sigma: float | None
 ) -> tuple[float, float]:
     """Round limits that hold every atom of some frames from all over the run, with a margin."""
-    lowest, highest, backend = 0.0, 0.0, context.backend
-    for row in np.unique(
-        np.linspace(0, len(run) - 1, min(_SAMPLED_FRAMES, 2 + 2_000_000 // len(probe.atoms))).round()
-    ):
-        context.progress.update(0.0, "Choosing the range")
-        block = run.read(run.frames[int(row) : int(row) + 1], probe.atoms)
-        distances = backend.to_host(probe.locate(block, backend.asarray(block.positions), backend)[0])
-        finite = distances[np.isfinite(distances)]
-        lowest, highest = min(lowest, finite.min(initial=0.0)), max(highest, finite.max(initial=0.0))
-    span = float(highest - lowest) or 1.0
-    step, margin = 10.0 ** math.floor(math.log10(span / 5)), max(0.04 * span, 2 * (sigma or 0.0))
+    context.progress.update(0.0, "Choosing the range")
+    backend, count = context.backend, min(_SAMPLED_FRAMES, 2 + 2_000_000 // len(run.atoms))
+    block = run.read(run.frames[:: math.ceil(len(run) / count)], probe.atoms)
+    distances = backend.to_host(probe.locate(block, backend.asarray(block.positions), backend)[0])
+    finite = distances[np.isfinite(distances)]
+    lowest, highest = float(finite.min(initial=0.0)), float(finite.max(initial=0.0))
+    span = (highest - lowest) or 1.0
+    step, margin = 10.0 ** math.floor(math.log10(span / 5)), max(0.08 * span, 2 * (sigma or 0.0))
     low = math.floor((lowest - margin) / step) * step if probe.shape == "plane" else 0.0
     return float(f"{low:.6g}"), float(f"{math.ceil((highest + margin) / step) * step:.6g}")
 

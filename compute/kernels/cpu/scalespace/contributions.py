@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..periodic import nearest_image
@@ -62,7 +64,7 @@ def _pair_sums(
                 for i in range(size):
                     own[i] = kinds[chosen[start + i]]
             # The first round measures from the partner's middle. A tile near it needs no images.
-            images = np.int64(OPEN)
+            images: Any = np.int64(OPEN)  # as a literal, it would compile the distances twice
             for k in range(-1, len(partner)):
                 square_distances(tile, size, middle if k < 0 else frame[partner[k]], images, cell, shortcuts)
                 if k < 0:
