@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from ...errors import InputError
 from .files import Batch
 from .words import word_code
 
-_TRUE = [word_code(word) for word in (b"T", b"True", b"true", b"TRUE", b"1")]
+_TRUE = [
+    word_code(bytes(word)) for word in (b"T", b"t", b"1", b".true.", *product(b"Tt", b"Rr", b"Uu", b"Ee"))
+]
 
 
 @dataclass(frozen=True)
