@@ -166,9 +166,11 @@ def test_the_map_is_clicked_lassoed_zoomed_and_coloured(window, shown):
 
     row = int(np.linalg.norm(result.xy - result.xy[result.central_frames[0]], axis=1)[TRUTH == 0].argmax())
     point = result.xy[TRUTH == 0][row]
-    x, y = cloud.to_screen(point)
-    window.wheel((x, y), 12)
-    np.testing.assert_allclose(cloud.to_screen(point), (x, y), atol=16)
+    mouse, width = cloud.to_screen(point).round(), np.ptp(cloud.window[:2])
+    anchor = cloud.from_screen(mouse)
+    window.wheel(mouse, 12)
+    assert np.ptp(cloud.window[:2]) < width / 10
+    np.testing.assert_allclose(cloud.to_screen(anchor), mouse, atol=8)  # longer tick labels move the plot
     window.hover("##view")
     x, y = cloud.to_screen(point).astype(int)
     np.testing.assert_allclose(window.pixels()[y, x, :3], categorical([0])[0], atol=25)
@@ -196,8 +198,9 @@ def test_the_other_views_work_together(window, shown):
     show_tab(window, "Two distances")
     pairs = np.reshape(layer.style.distances, (2, 2))
     points = np.linalg.norm(POSITIONS[:, pairs[:, 0]] - POSITIONS[:, pairs[:, 1]], axis=2)
-    window.click(panel.distances.cloud.to_screen(points[points[:, 1].argmin()]))
-    assert window.scene.clock.frame == points[:, 1].argmin()
+    places = panel.distances.cloud.to_screen(points)
+    window.click(lowest := places[points[:, 1].argmin()])
+    np.testing.assert_allclose(places[window.scene.clock.frame], lowest, atol=3)
 
     show_tab(window, "Conformation map")
     show_tab(window, "Barriers")

@@ -30,7 +30,8 @@ def principal_axes(features: np.ndarray) -> np.ndarray:
         from scipy.sparse.linalg import svds
 
         start = np.random.default_rng(0).standard_normal(min(features.shape)).astype(np.float32)
-        leading = np.asarray(svds(features, k=2, tol=1e-3, v0=start)[2])[::-1].T
+        rows = svds(features, k=2, tol=1e-3, v0=start)[2]  # pyright: ignore[reportArgumentType]
+        leading = np.asarray(rows)[::-1].T
     axes[:, : leading.shape[1]] = leading
     # A singular vector has no sign of its own. Fixing one keeps the map the same way up everywhere.
     return axes * np.where(((features @ axes).astype(float) ** 3).sum(axis=0) < 0, -1, 1).astype(np.float32)

@@ -91,7 +91,8 @@ class Conformations(Result):
         """The distances that best tell two conformations apart, the best first."""
         if first == second or not {first, second} <= set(range(self.count)):
             raise InputError(f"Give two different conformations, from 0 to {self.count - 1}.")
-        return self.node_contrast(*self.tree.conformations[[first, second]], count)
+        nodes = self.tree.conformations.tolist()
+        return self.node_contrast(nodes[first], nodes[second], count)
 
     def node_contrast(self, first: int, second: int, count: int) -> list[Contrast]:
         """`contrast` for any two nodes of the tree."""
