@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SETUP := $(PYTHON) scripts/prepare.py
 
+# Without cached bytecode, every process would compile NumPy and the rest anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint check-wheel bench pictures
 
 demo:
