@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 INK, MUTED, ACCENT, HIGHLIGHT = "#20242b", "#7b828c", "#1f66b3", "#d1495b"
+# Okabe and Ito's colour-blind-safe set, then lighter and darker ones after Tol. The window uses them too.
+_CATEGORY_CODES = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
+CATEGORY_COLORS = _CATEGORY_CODES.split()
 
 _STYLE: dict[str, Any] = {
     # Labels hold names from files and selections, where a $ or a _ is only a character.

@@ -66,7 +66,7 @@ def test_the_framed_view_does_not_move_with_the_frame(mapped):
 
 
 def test_figures_use_the_windows_colours():
-    assert [list(bytes.fromhex(code)) for code in writers.PALETTE.split()] == PALETTE.tolist()
+    assert [list(bytes.fromhex(writers._color(label)[1:])) for label in range(12)] == PALETTE.tolist()
 
 
 def test_central_frames_show_without_the_run_and_lead_to_their_frames(mapped):

@@ -11,6 +11,7 @@ import numpy as np
 from ..scene.colors import Colormap, colormap, normalisation
 from .programs import Programs
 from .shared_buffer import SharedBuffer
+from .targets import binding_kept, release
 
 
 class Pixelmap:
@@ -40,7 +41,7 @@ class Pixelmap:
         rows, rest = divmod(count, width)
         size = (width, rows + bool(rest))
         if self._values is None or self._values.size != size:
-            _release(self._values)
+            release(self._ctx, self._values)
             self._values = self._ctx.texture(size, 1, dtype="f4")
             self._values.filter = (moderngl.NEAREST, moderngl.NEAREST)
         self._values.write(self._shared.buffer, (0, 0, width, rows))
@@ -67,7 +68,7 @@ class Pixelmap:
         width, height = (min(max(round(side), 1), self.largest) for side in size)
         x0, x1, y0, y1 = window or (0, self.shape[0], 0, self.shape[1])
         if self._picture is None or self._target is None or self._picture.size != (width, height):
-            _release(self._target, self._picture)
+            release(self._ctx, self._target, self._picture)
             self._picture, self._drawn = self._ctx.texture((width, height), 4), None
             self._picture.repeat_x = self._picture.repeat_y = False
             self._target = self._ctx.framebuffer(self._picture)
@@ -84,25 +85,21 @@ class Pixelmap:
                 "u_footprint": tuple(max(abs(along), 1.0 if smooth else 1e-2) for along in step),
                 "u_normalise": normalisation(limits),
             }
-            bound = self._ctx.fbo
-            self._target.use()
             self._ctx.enable_only(moderngl.NOTHING)
             defines = {
                 "WRAPPED": self._values.size[::-1] != self.shape,
                 "CELL_FOR_PIXEL": window is None and (width, height) == self.shape,  # spares the loops
             }
-            self._programs.fill("pixelmap.frag", inputs, [name for name, holds in defines.items() if holds])
-            if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
-                bound.use()
+            with binding_kept(self._ctx):
+                self._target.use()
+                self._programs.fill(
+                    "pixelmap.frag", inputs, [name for name, holds in defines.items() if holds]
+                )
             self._drawn = wanted
         return self._picture
 
     def release(self) -> None:
-        _release(self._target, self._picture, self._values, self._palette, self._shared, self._programs)
+        release(
+            self._ctx, self._target, self._picture, self._values, self._palette, self._shared, self._programs
+        )
         self._target = self._picture = self._values = None
-
-
-def _release(*owned: Any) -> None:
-    for thing in owned:
-        if thing is not None:
-            thing.release()

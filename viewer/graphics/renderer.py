@@ -22,7 +22,7 @@ from .passes.shading import shade
 from .passes.surfaces import GBUFFER, Item, draw_opaque, items_of
 from .passes.translucency import NEAREST_LAYER, draw_translucent
 from .passes.volumes import draw_volume
-from .targets import Size
+from .targets import Size, binding_kept
 from .view import View, view_of
 
 TILE_SAMPLES = 4096  # along a side: bounds the memory of a picture of any size
@@ -194,13 +194,11 @@ class Renderer:
 
     @contextmanager
     def _drawing(self) -> Iterator[None]:
-        bound = self.ctx.fbo
         try:
-            yield
+            with binding_kept(self.ctx):
+                yield
         finally:
             self.device.overwrite()
-            if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
-                bound.use()
             self.device.store.sweep()
             self.device.targets.sweep()
 

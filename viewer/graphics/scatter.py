@@ -11,6 +11,7 @@ import numpy as np
 from .context import is_software
 from .programs import Programs, Stream
 from .shared_buffer import SharedBuffer
+from .targets import binding_kept, release
 
 FLUENT_POINTS = 15_000
 
@@ -53,19 +54,19 @@ class Scatter:
         every = -(-len(points) // FLUENT_POINTS) if fast and self._software else 1
         line_color = line_color if every == 1 else None
         if (wanted := (size, *window, diameter, line_color, every)) != self._drawn:
-            self._render(len(points), every, window, diameter, line_color)
+            with binding_kept(self._ctx):
+                self._render(len(points), every, window, diameter, line_color)
             self._drawn = wanted
         return self._textures[1]
 
     def release(self) -> None:
         self._release_targets()
-        for owned in (self._points, self._colors, self._programs):
-            owned.release()
+        release(self._ctx, self._points, self._colors, self._programs)
 
     def _render(
         self, count: int, every: int, window: Sequence[float], diameter: float, line_color: Any
     ) -> None:
-        ctx, programs, bound = self._ctx, self._programs, self._ctx.fbo
+        ctx, programs = self._ctx, self._programs
         x0, x1, y0, y1 = window
         inputs = {
             "a_point": Stream(self._points.buffer, "2f4", 8 * every),
@@ -86,12 +87,7 @@ class Scatter:
         self._targets[1].use()
         ctx.enable_only(moderngl.NOTHING)
         programs.fill("scatter.frag", {"u_blended": self._textures[0]}, ["RESOLVE"])
-        if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
-            bound.use()
 
     def _release_targets(self) -> None:
-        if any(self._ctx.fbo is target for target in self._targets):  # ModernGL would go on binding it
-            self._ctx.detect_framebuffer(0).use()
-        for owned in (*self._targets, *self._textures):
-            owned.release()
+        release(self._ctx, *self._targets, *self._textures)
         self._targets, self._textures, self._drawn = [], [], None

@@ -1,5 +1,9 @@
 """Textures to draw into, made on demand and kept while pictures of their size are being drawn."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 import moderngl
 
 Size = tuple[int, int]
@@ -14,6 +18,25 @@ _FORMATS = {
     "weights": (1, "f2"),
 }
 _KEPT = 2  # a window goes back and forth between a quick picture and a fine one
+
+
+def release(ctx: moderngl.Context, *owned: Any) -> None:
+    """Free these objects, passing over any None."""
+    for thing in (thing for thing in owned if thing is not None):
+        if ctx.fbo is thing:  # ModernGL would go on binding it again after each call
+            ctx.detect_framebuffer(0).use()
+        thing.release()
+
+
+@contextmanager
+def binding_kept(ctx: moderngl.Context) -> Iterator[None]:
+    """Afterwards, bind the framebuffer that was bound before."""
+    bound = ctx.fbo
+    try:
+        yield
+    finally:
+        if bound is not None and not isinstance(bound.mglo, moderngl.InvalidObject):
+            bound.use()
 
 
 class Targets:
@@ -65,9 +88,6 @@ class Targets:
 
     def _keep(self, sizes: set[Size]) -> None:
         for key in [key for key in self._framebuffers if key[0] not in sizes]:
-            framebuffer = self._framebuffers.pop(key)
-            if self._ctx.fbo is framebuffer:  # ModernGL would go on binding it again after each call
-                self._ctx.detect_framebuffer(0).use()
-            framebuffer.release()
+            release(self._ctx, self._framebuffers.pop(key))
         for key in [key for key in self._textures if key[0] not in sizes]:
             self._textures.pop(key).release()

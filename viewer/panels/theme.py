@@ -17,7 +17,7 @@ class Icon:
     PLAY, PAUSE, FIRST, LAST = "\uf04b", "\uf04c", "\uf049", "\uf050"
     BACK, FORWARD, LOOP, CHART = "\uf048", "\uf051", "\uf363", "\uf201"
     SHOWN, HIDDEN, ADD, REMOVE, CLOSE = "\uf06e", "\uf070", "+", "\uf2ed", "\uf00d"
-    FOLDER, FILE, UP, CAMERA = "\uf07b", "\uf15b", "\uf062", "\uf030"
+    FOLDER, FILE, UP = "\uf07b", "\uf15b", "\uf062"
     WARNING, INFO, BUSY, DOT, HINT = "\uf071", "\uf05a", "\uf252", "\uf111", "\uf0eb"
     FRAME, CUBE, RULER = "\uf065", "\uf1b2", "\uf545"
 

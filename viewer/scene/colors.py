@@ -1,10 +1,12 @@
-"""Colour maps, a palette for categories, and the colours of the elements."""
+"""Colour maps, and a palette for categories."""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
+
+from ...compute.methods.figures import CATEGORY_COLORS
 
 RGB = tuple[float, float, float]
 ColormapName = Literal[
@@ -13,7 +15,6 @@ ColormapName = Literal[
 ]  # fmt: skip
 COLORMAPS: tuple[str, ...] = get_args(ColormapName)
 Colormap = str | tuple[RGB, ...]  # a name, or colours that each fill an equal band of the range
-DIVERGING = ("coolwarm", "blue-red", "berlin")
 MISSING = (128, 128, 128)
 
 # Evenly spaced stops of the published maps, so that start-up need not import Matplotlib: viridis, plasma,
@@ -64,27 +65,12 @@ _STOPS = {
     "grey": "1b1b1b 474747 777777 ababab e2e2e2",
 }
 
-# Okabe and Ito's colour-blind-safe set, then lighter and darker ones after Tol.
-_PALETTE = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
-
-# The conventional (CPK) hues, toned so that none glares or vanishes against either theme.
-_ELEMENTS = """
-    H f2f2f2 He c9f2f2 Li b98af0 Be b9e34b B f2b0a8 C 8c9199 N 4a72e8 O e8443a F 8fd95c Ne a9dbee
-    Na a368e6 Mg 84d943 Al bfaaaa Si e8c088 P f28e2b S f2d43d Cl 4fcf5a Ar 80cfe0 K 8f4fd1 Ca 58c96b
-    Sc dcdcdc Ti b4bcc6 V a6a6ab Cr 8a99c7 Mn 9c7ac7 Fe dc6e3c Co ec90a0 Ni 58c458 Cu cf8445 Zn 7f86b8
-    Ga c28f8f Ge 6b9999 As bd80e3 Se f5a324 Br ad3a32 Kr 5cb8d1 Rb 7a3db8 Sr 45d164 Y 94e8e8 Zr 8fd6d6
-    Nb 73c2c9 Mo 54b5b5 Ru 2f9494 Rh 248696 Pd 22799a Ag c8ccd2 Cd f5d48f In a67573 Sn 708a8a Sb 9e63b5
-    Te d4821c I 9c309c Xe 429eb0 Cs 6a2fa3 Ba 2fba4a La 70cbf2 Ce ebebb8 Hf 4dbcf2 Ta 4da2f2 W 2f94d1
-    Re 2d7dab Os 2d6b99 Ir 285f94 Pt d0d0de Au f5c933 Hg b8b8d0 Tl a6594f Pb 6a6d77 Bi 9e55b5 U 2f8ff0
-"""
-
 
 def _parse(codes: Iterable[str]) -> np.ndarray:
     return np.array([list(bytes.fromhex(code)) for code in codes], dtype=np.uint8)
 
 
-PALETTE = _parse(_PALETTE.split())
-_BY_ELEMENT = dict(zip(_ELEMENTS.split()[::2], _parse(_ELEMENTS.split()[1::2]), strict=True))
+PALETTE = _parse(CATEGORY_COLORS)
 
 
 @lru_cache(maxsize=64)
@@ -125,13 +111,6 @@ def categorical(labels: np.ndarray | Sequence[int]) -> np.ndarray:
 
 def category_color(label: int) -> RGB:
     return to_rgb(categorical([label])[0])
-
-
-def element_colors(symbols: np.ndarray | Sequence[str]) -> np.ndarray:
-    """(N,3) uint8. A name with no conventional colour, such as a type number, takes one from PALETTE."""
-    names, inverse = np.unique(np.asarray(symbols, dtype=str), return_inverse=True)
-    table = [_BY_ELEMENT.get(name, PALETTE[index % len(PALETTE)]) for index, name in enumerate(names)]
-    return np.array(table, dtype=np.uint8).reshape(-1, 3)[inverse]
 
 
 def to_rgb(color: np.ndarray | Sequence[int]) -> RGB:

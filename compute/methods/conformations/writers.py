@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...files import write_csv
-from ..figures import FIGURE_ENDINGS, INK, MUTED, figure_file
+from ..figures import CATEGORY_COLORS, FIGURE_ENDINGS, INK, MUTED, figure_file
 from .result import Conformations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PALETTE = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
 MOST_VECTOR_POINTS = 5000  # more are drawn as a picture within the figure, which keeps the file small
 
 
@@ -47,9 +46,7 @@ def axis_labels(result: Conformations) -> tuple[str, str]:
 
 
 def _color(label: int) -> str:
-    """The same colours as in the window."""
-    codes = PALETTE.split()
-    return MUTED if label < 0 else f"#{codes[label % len(codes)]}"
+    return MUTED if label < 0 else f"#{CATEGORY_COLORS[label % len(CATEGORY_COLORS)]}"
 
 
 def _draw_map(axes: Axes, result: Conformations) -> None:
