@@ -128,5 +128,6 @@ def _trajectory(source: Source, origin: Provenance) -> Trajectory:
     if options.align:
         from .methods.align import AlignedSource
 
-        source = AlignedSource(Trajectory(source, origin), options.align)
+        # Always to the file's first frame, so that results from different slices of it share their coordinates.
+        source = AlignedSource(Trajectory(source, Provenance(origin.paths)), options.align)
     return Trajectory(source, origin)

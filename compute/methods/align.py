@@ -72,9 +72,8 @@ class AlignedSource(SourceView):
         )
 
     def _drifts(self, frames: range) -> np.ndarray:
-        first = self._run.first.number
         with self._lock:
-            missing = range(first + len(self._drift), max(frames[-1], first) + 1)
+            missing = range(len(self._drift), frames[-1] + 1)
             for span in self._run.spans(missing):
                 positions = self._unwrapper(self.inner.read(span, self._chosen))
                 self._start = positions[0].copy() if self._start is None else self._start
@@ -84,7 +83,7 @@ class AlignedSource(SourceView):
                     known.sum(axis=1), 1
                 )
                 self._drift = np.concatenate([self._drift, drift])
-            return self._drift[np.maximum(np.array(frames) - first, 0)]
+            return self._drift[frames]
 
 
 def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:

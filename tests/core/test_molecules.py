@@ -48,6 +48,8 @@ def test_align_holds_a_tumbling_molecule_still_across_faces():
     aligned = run.read().positions
     np.testing.assert_allclose(aligned, np.broadcast_to(aligned[0], aligned.shape), atol=1e-3)
     np.testing.assert_allclose(run.frame(7).positions, aligned[7], atol=1e-4)
+    later = run_of(positions, ["C"] * 14, cell, align="all", frames="5:")
+    np.testing.assert_allclose(later.read().positions, aligned[5:], atol=1e-4)
 
 
 def test_align_removes_only_the_drift_of_a_lattice():

@@ -66,7 +66,9 @@ def add_placement(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--backend", choices=("auto", "cpu", "cuda"), default="auto", help="auto is CUDA where it works."
     )
-    group.add_argument("--scheduler", metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="A Dask scheduler, or its file, to spread the work over."
+    )
 
 
 def check_backend(args: argparse.Namespace) -> None:
