@@ -155,3 +155,16 @@ def test_every_menu_and_tab_draws(window, salt):
         window.click(menu)
         window.place(item)
         window.click("##view", (0.95, 0.95))
+
+
+def test_a_resting_view_is_refined_once_and_then_left_alone(window, salt, monkeypatch):
+    from kinetrace.viewer.panels import viewport
+
+    monkeypatch.setattr(viewport, "REST", 0.0)
+    monkeypatch.setattr(viewport, "FLUENT", 0.0)
+    view, draws = window.bench.viewport, []
+    draw, view.always_fine = view.renderer.draw, False
+    view.renderer.draw = lambda *args, **how: draws.append(how["fast"]) or draw(*args, **how)
+    salt.first_view = {"direction": [0, 1, 0]}  # as a sample gives it
+    window.settle(6)
+    assert draws == [True, False]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -82,7 +81,7 @@ class Viewport:
             return
         scene, density = session.scene, imgui.get_io().display_framebuffer_scale.x
         pixels = (round(self.size[0] * density), round(self.size[1] * density))
-        wanted = (session.composition.picture, astuple(scene.camera), scene.look, pixels)
+        wanted = (session.composition.picture, scene.camera.copy(), scene.look, pixels)
         changed = not same(wanted, self._drawn)
         if not changed and not (self.rough and now - self._drawn_at > REST and not imgui.is_any_mouse_down()):
             return
@@ -102,7 +101,7 @@ class Viewport:
     def _use_mouse(self, corner: ImVec2) -> None:
         session, io = self.session, imgui.get_io()
         scene, camera = session.scene, session.scene.camera
-        before = astuple(camera)
+        before = camera.copy()
         if imgui.is_item_hovered() and io.mouse_wheel:
             camera.zoom(1.15**io.mouse_wheel)
         if imgui.is_item_activated() and imgui.is_mouse_down(0) and io.key_shift:
@@ -119,7 +118,7 @@ class Viewport:
                 camera.roll(right * DEGREES_PER_EM / em())
             elif imgui.is_mouse_dragging(0) and (right or down):
                 camera.orbit(right * DEGREES_PER_EM / em(), down * DEGREES_PER_EM / em())
-        if astuple(camera) != before:
+        if camera != before:
             scene.first_view = None
         if imgui.is_item_deactivated() and imgui.is_mouse_released(0):
             moved = imgui.get_mouse_drag_delta(0)

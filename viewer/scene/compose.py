@@ -99,9 +99,10 @@ def aim(scene: Scene, composition: Composition, aspect: float) -> None:
             aspect *= _CLEAR_OF_BARS
         camera.reset(composition.outline, aspect)
         if scene.first_view:
-            vars(camera).update(scene.first_view)
+            given = {k: tuple(v) if isinstance(v, list) else v for k, v in scene.first_view.items()}
+            camera = replace(camera, **given)
             camera.frame(composition.outline, aspect)
-            vars(camera).update(scene.first_view)
+            camera = replace(camera, **given)  # a given target or distance outweighs the framing
         scene.camera = camera
     if composition.focus is not None:
         x, y, z = composition.focus.tolist()
