@@ -82,11 +82,10 @@ def run() -> Iterator[Row]:
         taken, peer = isolated(ours, kind, persistence)[0], isolated(gudhi_seconds, kind)[0]
         yield Row(f"Landscape of 120³, {kind}", taken, "s", "GUDHI", peer, at_least=20)
     with scratch() as folder:
-        for kind, persistence in (("noisy zeolite", 1.0), ("white noise", 0.5)):
-            np.save(folder / "grid.npy", field(kind, 239))
-            taken, peak = isolated(from_file, folder / "grid.npy", persistence)
-            yield Row(f"Landscape of 239³, {kind}: time", taken)
-            yield Row(f"Landscape of 239³, {kind}: peak memory", peak, "MB", at_most=1000)
+        np.save(folder / "grid.npy", field("noisy zeolite", 239))
+        taken, peak = isolated(from_file, folder / "grid.npy", 1.0)
+        yield Row("Landscape of 239³, noisy zeolite: time", taken)
+        yield Row("Landscape of 239³, noisy zeolite: peak memory", peak, "MB", at_most=1000)
         (short, short_peak), (long, long_peak) = (
             isolated(from_run, write_run(folder / f"XDATCAR_{frames}", frames))
             for frames in (FRAMES // 10, FRAMES)

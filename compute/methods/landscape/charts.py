@@ -63,7 +63,9 @@ class Slice:
 
         if min(self.values.shape) < 2:
             return np.empty((0, 2, 2))
-        tracer = contour_generator(*self.ticks, np.ma.masked_invalid(self.values.T), line_type="Separate")
+        tracer = contour_generator(
+            self.ticks[0], self.ticks[1], np.ma.masked_invalid(self.values.T), line_type="Separate"
+        )
         lines = [
             np.asarray(line)
             for level in np.linspace(limits[0], limits[1], count + 2)[1:-1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,13 @@ class Drawing:
     def spines(self, halves: np.ndarray) -> np.ndarray:
         """One unbroken segment for each half in a mask, to mark it from beneath."""
         return np.stack([self.nodes[self.minimum], self.dot], axis=1)[halves]
+
+    def inked(self, halves: np.ndarray) -> Iterator[tuple[np.ndarray, int, float]]:
+        """The strokes of the halves in a mask, by shade and width, the boldest last."""
+        for shade in range(SHADES):
+            width, alike = pen(shade)[0], halves & (self.shade == shade)
+            yield self.strokes(alike & ~self.periodic), shade, width
+            yield self.strokes(alike & self.periodic), shade, math.sqrt(width)  # a thick arrow is only a blot
 
     def strokes(self, halves: np.ndarray) -> np.ndarray:
         """The (S,2,2) line segments of the halves in a mask: solid lines, or dashes and an arrow."""

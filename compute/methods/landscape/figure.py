@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -55,17 +56,12 @@ def _ink(shade: int) -> tuple[float, ...]:
 
 def _legend(axes: Any, result: Landscape, drawing: Drawing, words: Wording) -> None:
     axes.set_axis_off()
-    crossings = ", ".join(f"{axis} {energy}" for axis, energy in words.percolation())
-    axes.set_title(
-        headline(result)
-        + ("" if drawing.is_whole else "; only the lowest are drawn")
-        + (f".  Percolation: {crossings}" if crossings else ""),
-        wrap=True,
-    )
-    surface = result.surface
-    keys: dict[str, dict[str, Any]] = {
-        f"Minimum: {', '.join(surface.names)} / energy": {"marker": "o", "color": MINIMUM, "linestyle": ""}
-    }
+    lines = [headline(result) + ("" if drawing.is_whole else "; only the lowest are drawn")]
+    if crossings := words.percolation():
+        lines.append("Percolation: " + ", ".join(f"{axis} {energy}" for axis, energy in crossings))
+    lines.append(f"Labels: {', '.join(result.surface.names)} above {result.surface.label()}")
+    axes.set_title("\n".join(textwrap.fill(line, 90) for line in lines), size=8, linespacing=1.5)
+    keys: dict[str, dict[str, Any]] = {"Minimum": {"marker": "o", "color": MINIMUM, "linestyle": ""}}
     if len(drawing.row):
         keys["Barrier"] = {"marker": "o", "markersize": 4, "color": BARRIER, "linestyle": ""}
         for shade, climb in zip((SHADES - 1, 0), drawing.climbs, strict=True):
@@ -95,9 +91,8 @@ def _graph(axes: Any, drawing: Drawing, words: Wording, way: Pathway | None) -> 
     if way is not None:
         marked = drawing.spines(np.isin(drawing.row, way.rows))
         _lines(axes, marked, color=CHOSEN, linewidth=8 * weight, solid_capstyle="round")
-    for shade in range(SHADES):
-        strokes = drawing.strokes(drawing.shade == shade)
-        _lines(axes, strokes, color=_ink(shade), linewidth=0.8 * weight * pen(shade)[0])
+    for strokes, shade, width in drawing.inked(np.ones(len(drawing.row), bool)):
+        _lines(axes, strokes, color=_ink(shade), linewidth=0.8 * weight * width)
     for dots, face in ((drawing.dot[drawing.weak], "white"), (drawing.dot[~drawing.weak], BARRIER)):
         axes.plot(*dots.T, "o", markersize=0.6 * radius, mfc=face, mec=BARRIER, mew=0.5, zorder=3)
     axes.plot(*drawing.nodes.T, "o", markersize=2 * radius, mfc=MINIMUM, mec="white", mew=0.8, zorder=4)
@@ -187,5 +182,5 @@ def _profile(axes: Any, result: Landscape, way: Pathway, words: Wording) -> None
     axes.plot(way.distance[way.peaks], way.energy[way.peaks], "o", color=BARRIER, markersize=3.5)
     axes.plot(way.distance[way.stops], way.energy[way.stops], "o", color=MINIMUM, markersize=4.5)
     axes.set(xlabel=words.distance, ylabel=result.surface.label())
-    axes.set_title(words.path(way), size=8, wrap=True)
+    axes.set_title(textwrap.fill(words.path(way), 40), size=8)
     axes.ticklabel_format(useOffset=False)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
-from .....compute.methods.landscape.drawing import SHADES, Drawing, draw, pen, place_labels
+from .....compute.methods.landscape.drawing import Drawing, draw, pen, place_labels
 from .....compute.methods.landscape.wording import headline
 from ....scene.memo import Memo
 from ...theme import Icon, Theme, em, faded
@@ -85,10 +85,8 @@ class GraphView:
                 segments=True,
             )
         for halves, strength in ((dimmed, 0.3), (~dimmed, 1.0)):
-            for shade in range(SHADES):
-                width, ink = pen(shade)
-                strokes = drawing.strokes(halves & (drawing.shade == shade))
-                line(strokes, _blend(Theme.TEXT, ink * strength), width * weight, segments=True)
+            for strokes, shade, width in drawing.inked(halves):
+                line(strokes, _blend(Theme.TEXT, pen(shade)[1] * strength), width * weight, segments=True)
             red = _blend(BARRIER, strength)
             dots(drawing.dot[halves & ~drawing.weak], red, 0.33 * radius)
             if radius > em(0.35):
