@@ -152,7 +152,7 @@ def text_rows(folder: Path) -> Iterator[Row]:
         scaled.append(measure(every_frame, wide, tenth, 1))
     wide.unlink()
     (short, short_peak), (tenfold, tenfold_peak) = scaled
-    yield Row("Ten times the frames of such a dump: time", tenfold / short, "×", at_most=12)
+    yield Row("Ten times the frames of such a dump: time", tenfold / short, "×", at_most=10)
     yield Row("Ten times the frames of such a dump: peak memory", tenfold_peak / short_peak, "×", at_most=1.2)
     write_long_dump(long)
     ours = measure(finished_trails, long, head_of(long, 8))[0]

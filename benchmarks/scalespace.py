@@ -131,7 +131,7 @@ def run() -> Iterator[Row]:
             (each, expected), _ = isolated(peer, short, pbc)
             np.testing.assert_allclose(series[:PEER_FRAMES], expected, atol=0.1)
             case = f"Scale space, 16,000 × 26 atoms × 10,000 frames from a DCD, {cell}"
-            name = "distance_array and a histogram"
+            name = f"distance_array and a histogram, on {PEER_FRAMES} frames"
             yield Row(case, 1e3 * taken / FRAMES, "ms a frame", name, 1e3 * each, at_least=10)
         (short_time, _, short_size), short_peak = isolated(ours, short, True)
     case = "Scale space at ten times the frames"
@@ -146,7 +146,8 @@ def run() -> Iterator[Row]:
             "ms",
             at_most=50,
         )
-    yield Row("Scale space: then painting the whole 1440 × 900 window", delays["paint"], "ms")
+    whole = max(delays["sigma"], delays["tau"]) + delays["paint"]
+    yield Row("Scale space: the slower of those, with the whole window painted", whole, "ms", at_most=50)
 
 
 if __name__ == "__main__":

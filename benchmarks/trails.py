@@ -80,10 +80,9 @@ def run() -> Iterator[Row]:
         isolated(merge, SAMPLE, {"coordination": "auto"})  # so that no peak below is the compiler's
         (short_time, short_size), short_peak = isolated(merge, short, {})
         (ours, size), peak = isolated(merge, long, {})
-        # Stepping costs the same for every frame, and through them all it would take minutes.
-        peer = 10 * isolated(step_through, short)[0]
+        peer = isolated(step_through, long)[0]
         case = "Trails, 72 atoms × 1.2 million frames from a DCD"
-        yield Row(case, ours, peer_name="MDAnalysis stepping, timed on a tenth × 10", peer=peer, at_least=2)
+        yield Row(case, ours, peer_name="MDAnalysis stepping", peer=peer, at_least=2)
         yield Row(f"{case}: peak memory", peak, "MB", at_most=1000)
         yield Row("Trails at ten times the frames: time", ours / short_time, "times", at_most=10)
         yield Row("Trails at ten times the frames: added peak memory", peak - short_peak, "MB")

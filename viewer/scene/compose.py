@@ -82,7 +82,7 @@ def compose(scene: Scene, strict: bool = True) -> Composition:
     copies = next((layer.style.copies for layer in scene.layers_of(CellLayer) if layer.visible), (1, 1, 1))
     cell = None if frame is None or frame.cell is None else frame.cell.vectors
     stamp = f"Frame {clock.frame:,}" if frame is None or frame.time is None else time_text(frame.time)
-    picture = Picture(shapes, cell, copies, stamp)
+    picture = Picture(shapes, cell, copies, stamp, "Å" if getattr(scene.data, "is_spatial", True) else "")
     focus = _centre(moment.followed, scene.follow) if scene.follow else None
     return Composition(
         picture, moment, focus, problems, None if scene.first_view is None else silhouette(picture)
