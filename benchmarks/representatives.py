@@ -26,7 +26,7 @@ def warm_up() -> None:
 def uniform() -> Iterator[Row]:
     from sklearn.cluster import KMeans
 
-    points = np.random.default_rng(0).random((262_144, 3), np.float32)
+    points = np.random.default_rng(0).random((262_144, 3))  # KMeans is far slower in float32
     found, peer, judge = [], KMeans(2048, n_init=1, random_state=0), Judge(points, None)  # pyright: ignore
     ours = seconds(lambda: found.append(representatives(points, count=2048, backend="cpu")))
     case = "262,144 uniform points, 2,048 sites"

@@ -23,6 +23,7 @@ from .settings import RepresentativeSettings
 EXACT_UP_TO = 50_000  # particles
 TOLERANCE = 1e-3
 WORKING_BYTES = 110  # for each particle
+BLOCK_ATOMS = 200_000  # small blocks: the work on a frame outweighs reading it
 PARTIAL_EVERY = 0.4  # seconds
 
 
@@ -94,7 +95,8 @@ class _Job:
 
     def snapshots(self) -> Iterator[Snapshot]:
         lattice, vectors = Lattice(None), np.zeros(0)
-        for block in stream(self.run, self.atoms, properties=self.properties.changing):
+        size = max(1, BLOCK_ATOMS // (len(self.run.atoms) + 1000))
+        for block in stream(self.run, self.atoms, properties=self.properties.changing, size=size):
             for row, number in enumerate(block.frames):
                 text = f"frame {self.done + 1:,} of {len(self.run):,}"
                 self.context.progress.update(self.done / len(self.run), text)

@@ -107,7 +107,7 @@ class Drawing:
             window=(first, last),
             fade=fade,
             pickable=True,
-            extent=self._extent(tracks.extent),
+            extent=self.memo("extent", (tracks, style.wrap), lambda: self._extent(tracks.sites, 0.0)),
             tag=PATHS,
         )
         if self.cell is not None:
@@ -125,12 +125,11 @@ class Drawing:
         one = replace(curves, style="tubes", radius=radii, scale=2 * TUBE * self.gap * style.thickness)
         return [replace(curves, style="lines", width=1.0, opacity=FAINT, pickable=False), one]
 
-    def _extent(self, unwrapped: np.ndarray) -> np.ndarray | None:
-        """The box to frame, which the renderer cannot find for arrays on a card."""
-        if self.result.backend.name == "cpu":
-            return None
-        corners = unwrapped if self.cell is None else self.cell.edges().reshape(-1, 3)
-        return np.array([corners.min(axis=0), corners.max(axis=0)])
+    def _extent(self, sites: np.ndarray, radius: float) -> np.ndarray:
+        """Points for the camera to frame, as it cannot look into arrays on a card."""
+        points = sites.reshape(-1, 3)[:: sites.size // 6000 | 1]
+        points = points if self.cell is None else self.cell.wrap(points)
+        return (points[:, None] + radius * np.vstack([np.eye(3), -np.eye(3)])).reshape(-1, 3)
 
     def _spheres(self) -> list[Primitive]:
         tracks, style, memo, row = self.tracks, self.style, self.memo, self.row
@@ -151,7 +150,7 @@ class Drawing:
             memo("sphere colors", inputs, self._sphere_colors),
             SPHERE * self.gap * style.sphere_size,
             pickable=True,
-            extent=self._extent(tracks.extent),
+            extent=self._extent(tracks.at(place, None), SPHERE * self.gap * style.sphere_size),
             tag=SITES,
         )
         return [spheres if self.selected is None else replace(spheres, opacity=FAINT)]

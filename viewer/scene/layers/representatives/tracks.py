@@ -47,10 +47,6 @@ class Tracks:
         return float(np.interp(time, self.frames, np.arange(len(self.frames))))
 
     @cached_property
-    def extent(self) -> np.ndarray:
-        return np.array([self.sites.min(axis=0).min(axis=0), self.sites.max(axis=0).max(axis=0)])
-
-    @cached_property
     def _on_backend(self) -> Array:
         return self.backend.asarray(self.sites)
 
