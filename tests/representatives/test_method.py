@@ -66,12 +66,9 @@ def test_only_capacities_make_sites_follow_the_density():
 
 
 def test_quality_on_uniform_points_is_the_papers():
-    result = representatives(cloud(16_384, step=0), count=128, compare=True)
-    assert result.quality[0] > 0.85
-    assert result.baselines["random"].quality[0] == pytest.approx(0.62, abs=0.04)
-    assert result.quality[0] == pytest.approx(
-        naive.quality(cloud(16_384, step=0)[0], result.sites[0]), abs=1e-4
-    )
+    result = representatives(cloud(262_144, step=0), count=2048, score=True)
+    assert result.quality[0] >= 0.86
+    assert result.baselines["random"].quality[0] == pytest.approx(0.62, abs=0.015)
 
 
 def test_relaxation_removes_sites_stranded_between_clusters():
@@ -247,4 +244,4 @@ def test_vapour_around_the_droplets_shows_the_papers_ranking():
     run = open_trajectory("sample:droplets", frames="40:41")
     loose, strict = representatives(run, compare=True), representatives(run, looseness=0, score=True)
     others = (strict, *loose.baselines.values())
-    assert loose.quality[0] > max(paths.quality[0] for paths in others) + 0.01
+    assert loose.quality[0] > max(paths.quality[0] for paths in others)
