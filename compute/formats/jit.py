@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
+from ..kernels.cpu.jit import as_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def inlined(function: Function) -> Function:
-    """For use inside kernels only. With no wrappers it compiles sooner, and it counts no references."""
-    njit: Any = numba.njit
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
+    """For use inside kernels only. It counts no references."""
+    return as_helper(forceinline=True, _nrt=False)(function)

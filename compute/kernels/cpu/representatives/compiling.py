@@ -1,20 +1,17 @@
-"""How these loops are compiled. Leaving out wrappers that nothing calls shortens the first use."""
+"""How these loops are compiled."""
 
 from typing import Any
 
 from llvmlite import ir
-from numba import float32, njit
+from numba import float32
 from numba.extending import intrinsic
 
+from ..jit import as_helper, as_kernel
 from ..periodic import nearest_image
 
-_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True}
-
-kernel: Any = njit(cache=True, **_COMMON)
-helper: Any = njit(**_INNER)  # only for kernels to call; it is cached inside them
+kernel, helper = as_kernel(), as_helper()
 # No NaN reaches these loops, and their sums may be taken in any order.
-vector_helper: Any = njit(fastmath={"nnan", "nsz", "reassoc", "contract"}, **_INNER)
+vector_helper = as_helper(fastmath={"nnan", "nsz", "reassoc", "contract"})
 
 shortest = helper(nearest_image.py_func)  # typed once, and not again for each caller
 

@@ -8,19 +8,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from ..jit import as_helper, as_kernel
 
 TILE = 512
 # Everything but the promise of no NaN or infinity: bad coordinates must stay visible in the sums.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp", "afn"},
-    "no_cfunc_wrapper": True,
-}
-_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}  # quicker to compile
-kernel, helper = njit(cache=True, **_OPTIONS), njit(**_HELPER_OPTIONS)
+_FAST = {"contract", "arcp", "afn"}
+kernel, helper = as_kernel(fastmath=_FAST), as_helper(fastmath=_FAST)
 OPEN, _UPRIGHT, _TILTED = -2, -1, 0  # a tilted cell's kind is its number of shortcuts
 
 
