@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import statistics
 import struct
-import time
+import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -89,8 +90,10 @@ def slider_delays() -> dict[str, float]:
     from kinetrace.viewer.graphics.context import headless_context
     from kinetrace.viewer.scene.opening import open_to_show
     from kinetrace.viewer.session import Session
+    from kinetrace.viewer.session.jobs import SWITCH_INTERVAL
     from kinetrace.viewer.window.offscreen import OffscreenWindow
 
+    sys.setswitchinterval(SWITCH_INTERVAL)  # as the window does
     random = np.random.default_rng(0)
     positions = random.normal(0, 8, (200, 3)) + random.standard_normal((50_000, 200, 3), np.float32)
     run = open_trajectory(positions.astype(np.float32))
@@ -99,13 +102,15 @@ def slider_delays() -> dict[str, float]:
     window = OffscreenWindow(session, ctx)
     session.show(open_to_show([run, result]))
     window.settle()
-    layer = session.scene.layers[-1]
+    layer, woken = session.scene.layers[-1], threading.Event()
+    session.jobs.wake = woken.set  # the window, too, sleeps until a job wakes it
 
     def move(name: str, value: float) -> None:
         layer.settings = layer.settings.replace(**{name: value})
         window.frame()  # the plots ask for the new slice
         while session.jobs.running:
-            time.sleep(0.0005)
+            woken.wait()
+            woken.clear()
             session.update()
         window.frame()  # and upload and colour it
         ctx.finish()
@@ -123,6 +128,7 @@ def slider_delays() -> dict[str, float]:
 
 
 def run() -> Iterator[Row]:
+    delays, _ = isolated(slider_delays)  # first, as the system is busy for a while after gigabytes of scratch
     with scratch() as folder:
         short, long = write_complex(folder, FRAMES // 10), write_complex(folder, FRAMES)
         isolated(ours, short, False)  # so that no peak below is the compiler's
@@ -138,7 +144,6 @@ def run() -> Iterator[Row]:
     yield Row(f"{case}: time", taken / short_time, "times", at_most=10)
     yield Row(f"{case}: added peak memory", peak - short_peak, "MB")
     yield Row(f"{case}: added size of the result", size - short_size, "MB")
-    delays, _ = isolated(slider_delays)
     for name, sign in (("sigma", "σ"), ("tau", "τ")):
         yield Row(
             f"Scale space, 50,000 × 256: the slice redrawn after moving {sign}",

@@ -86,7 +86,9 @@ def open_for(method: Method[Any, Any], data: Any, frames: Any = None, column: st
     chosen = data.frames[frame_slice(OpenSettings(frames=frames).frames)]
     if chosen and len(data.frame(chosen[0]).atoms) != len(data.atoms):
         # Opened again with these frames, the file would follow other atoms, and the result's indices be wrong.
-        raise InputError("Atoms come and go in this run. Give `frames` to open_trajectory, not to the method.")
+        raise InputError(
+            "Atoms come and go in this run. Give `frames` to open_trajectory, not to the method."
+        )
     return Trajectory(
         data.source, replace(data.provenance, options=data.provenance.options.replace(frames=chosen))
     )

@@ -77,7 +77,9 @@ def install_python_packages(extras: list[str]) -> None:
     subprocess.run(
         [python, "-m", "pip", "install", "-q", "-c", "constraints.txt", "uv"], check=True, cwd=ROOT
     )
-    eager = [] if extras else ["--compile-bytecode"]  # so that the first window opens as quickly as later ones
+    eager = (
+        [] if extras else ["--compile-bytecode"]
+    )  # so that the first window opens as quickly as later ones
     if subprocess.run([python, "-m", "uv", "pip", "install", *eager, *wanted], cwd=ROOT).returncode:
         subprocess.run([python, "-m", "pip", "install", *wanted], check=True, cwd=ROOT)
     for stamp in stamps:

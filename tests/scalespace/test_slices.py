@@ -122,3 +122,15 @@ def test_a_band_keeps_a_spike_narrower_than_a_column():
     values[503] = 10
     rows, means, lowest, highest = band(values, 0, 1000, 100)
     assert (rows[50], means[50], lowest[50], highest[50]) == (504.5, 1, 0, 10)
+
+
+@pytest.mark.parametrize("tau", [50, 300, 4000])
+@pytest.mark.parametrize("window", [(0, 5003, 100), (4000, 5003, 300)])
+def test_a_long_runs_strip_from_ready_made_groups_matches_the_exact_slice(tau, window):
+    path = 4 + 2 * np.sin(np.arange(5003) / 300) + np.random.default_rng(0).normal(0, 0.3, 5003)
+    result = scalespace(path[:, None, None] * np.array([1.0, 0, 0]), around="0,0,0", range=(0, 8), bins=24)
+    strips, exact = Strips(result, CPU), result.at(0.5, tau).slice * 3
+    strip = strips.strip(*window, tau)
+    padded = np.pad(exact, ((0, 5003), (0, 0)), mode="symmetric")[strip.start : strip.stop]
+    expected = padded.reshape(-1, strip.stride, 24).mean(axis=1)
+    assert np.abs(strip.rows @ strips.matrix(0.5) - expected).max() < 0.03 * exact.max()

@@ -32,6 +32,7 @@ class Viewport:
         self.hover_text: str | None = None
         self._texture: Any = None
         self._drawn: Any = None
+        self._aimed: Any = None
         self._drawn_at = 0.0
         self._fine_seconds = 1.0
         self._box_start: ImVec2 | None = None
@@ -49,7 +50,10 @@ class Viewport:
         every = buttons.mouse_button_left | buttons.mouse_button_right | buttons.mouse_button_middle
         imgui.invisible_button("##view", ImVec2(*self.size), every)
         self._use_mouse(corner)
-        aim(self.session.scene, self.session.composition, self.aspect)
+        scene, composition = self.session.scene, self.session.composition
+        if not same(aimed := (composition, scene.first_view, self.size), self._aimed) or scene.follow:
+            self._aimed = aimed
+            aim(scene, composition, self.aspect)
         self._render()
         draw = imgui.get_window_draw_list()
         if self._texture is not None:
@@ -72,7 +76,7 @@ class Viewport:
         """Let go of the last scene's buffers, but keep the compiled shaders."""
         if self.renderer is not None:
             self.renderer.device.store.release()
-        self._texture = self._drawn = None
+        self._texture = self._drawn = self._aimed = None
         self._hovered, self.rough = (None, None), False
 
     def _render(self) -> None:

@@ -17,7 +17,7 @@ from .chooser import FileChooser
 from .commands import commands, draw_key_list, draw_menus, run_keys
 from .layers import draw_layers, draw_selection
 from .layout import SIDEBAR, VIEWPORT, Layout
-from .theme import Theme, em
+from .theme import Theme, em, faded
 from .timeline import Timeline
 from .viewport import Viewport
 from .welcome import draw_welcome
@@ -57,6 +57,7 @@ class Workbench:
         self.panels: dict[int, Panel[Any]] = {}
         self._scene = session.scene
         self._active = session.active
+        self._docked: set[str] = set()
 
     def frame(self) -> None:
         """Act on the input and lay everything out. The caller has told Dear ImGui the size and the input."""
@@ -85,7 +86,8 @@ class Workbench:
     def paint(self, target: Any) -> None:
         """Draw the last frame into a ModernGL framebuffer."""
         target.use()
-        target.clear(Theme.GROUND.x, Theme.GROUND.y, Theme.GROUND.z, 1.0)
+        ground = Theme.GROUND if self.session.scene.is_empty else Theme.PANEL
+        target.clear(ground.x, ground.y, ground.z, 1.0)
         imgui.backends.opengl3_render_draw_data(imgui.get_draw_data())
 
     def quit(self) -> None:
@@ -127,9 +129,12 @@ class Workbench:
     def _panels(self) -> None:
         session, views = self.session, []
         if len(session.scene.clock.frames) > 1 or session.scene.run is not None:
-            self._bar("timeline", self.timeline.height(), self.timeline.draw, Theme.PANEL)
+            self._bar("timeline", self.timeline.height(), self.timeline.draw, faded(Theme.PANEL, 0.0))
         self._guarded(lambda: views.extend(self._views()))
+        # Docked panels show the cleared framebuffer: without a card, filling them again halves the frame rate.
+        imgui.push_style_color(imgui.Col_.window_bg, 0)
         self.layout.dock(views)
+        imgui.pop_style_color()
         self._window(SIDEBAR, self._sidebar, flags=_FIXED)
         for view in views:
             self._window(view.title, view.draw)
@@ -203,6 +208,8 @@ class Workbench:
         flags: int = 0,
         then: Callable[[], object] | None = None,
     ) -> tuple[ImVec2, ImVec2]:
+        if title in self._docked:
+            flags |= imgui.WindowFlags_.no_background
         if not has_tab:
             kind = imgui.WindowClass()
             kind.dock_node_flags_override_set = imgui.internal.DockNodeFlagsPrivate_.no_tab_bar
@@ -210,6 +217,7 @@ class Workbench:
         shown = imgui.begin(
             title, None, flags | imgui.WindowFlags_.no_collapse | imgui.WindowFlags_.no_focus_on_appearing
         )[0]
+        (self._docked.add if imgui.is_window_docked() else self._docked.discard)(title)
         if then:
             then()
         if shown:

@@ -24,6 +24,7 @@ from ...compute.errors import InputError
 from ..graphics.context import missing_opengl
 from ..panels.workbench import Workbench
 from ..session import Session
+from ..session.jobs import SWITCH_INTERVAL
 from .display import has_display
 from .offscreen import read_pixels
 
@@ -66,7 +67,7 @@ class Window:
         """Until the user closes it."""
         session, drawn = self.session, time.monotonic()
         interval = sys.getswitchinterval()
-        sys.setswitchinterval(0.001)  # else each call into OpenGL waits 5 ms behind a compiling kernel
+        sys.setswitchinterval(SWITCH_INTERVAL)
         try:
             while not session.closing:
                 self._wait(drawn)

@@ -30,6 +30,7 @@ class DcdSource(BinarySource):
         self._marker, self._order = markers[0], markers[0][0]
         self._pad = struct.calcsize(self._marker)
         self._first = 0
+        self._last_cell = np.full(6, np.nan), np.zeros((3, 3))
         header = self._record(file, 84)
         control = struct.unpack(self._order + "20i", header[4:])
         title = self._record(file, None)
@@ -117,7 +118,12 @@ class DcdSource(BinarySource):
 
     def decode(self, records: Records, target: Target) -> None:
         if self._has_cell:
-            target.cells[:] = self._cells(records.field(self._pad, self._order + "f8", 6).astype(np.float64))
+            six = records.field(self._pad, self._order + "f8", 6).astype(np.float64)
+            stored, cell = self._last_cell
+            if not (six == stored).all():  # most runs keep one cell, and working it out holds the GIL
+                cell = self._cells(six)
+                self._last_cell = six[-1], cell[-1]
+            target.cells[:] = cell
         if self._free is None:
             for axis in range(3):
                 target.positions[..., axis] = self._axis(records, axis, len(self.atoms))[:, target.chosen]

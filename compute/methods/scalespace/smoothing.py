@@ -70,4 +70,4 @@ def roughly_smoothed_rows(values: np.ndarray, rows: np.ndarray, tau: float, taps
     stride = max(1, math.ceil(2 * REACH * tau / taps))
     weights = gaussian(tau / stride).astype(values.dtype)
     offsets = (np.arange(len(weights)) - len(weights) // 2) * stride
-    return np.array([weights @ values[reflect(row + offsets, len(values))] for row in rows])
+    return weights @ values[reflect(rows[:, None] + offsets, len(values))]

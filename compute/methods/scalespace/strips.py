@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .result import ScaleSpace
 from .smoothing import effective, gaussian, roughly_smoothed_rows, smoothed_row
 
 _GROUPS_PER_TAU = 6  # frames are averaged in groups this much narrower than τ before a wide blur
+_COARSE = 8
+_MANY = 4096  # frames; from here on, a last group that is partly mirrored moves the end by next to nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +49,12 @@ class Strips:
         total = len(self._base)
         tau = effective(tau, total)
         group = max(1, int(tau / _GROUPS_PER_TAU))
-        # A kernel that reaches far beyond the ends would read the run many times over. With groups that
-        # divide the run, or very nearly, the groups can be reflected in place of the frames.
-        reflects_groups = tau > total / 20 and group >= 32
+        # Wide groups are made of ready-made narrow ones, which spares reading every frame again.
+        unit = _COARSE if group >= _COARSE and total >= _MANY else 1
+        base, group = self._coarse if unit > 1 else self._base, group - group % unit
+        # Without those, a kernel that reaches far beyond the ends would read the run many times over. With groups
+        # that divide the run, or very nearly, the groups can be reflected in place of the frames.
+        reflects_groups = unit == 1 and tau > total / 20 and group >= 32
         if reflects_groups:
             group = min(range(group, group // 3, -1), key=lambda size: -total % size)
         groups = math.ceil((stop - start) / columns / group)  # in a column
@@ -56,15 +62,19 @@ class Strips:
         start -= start % stride  # so that a pan does not change which frames share a column
         count = math.ceil((stop - start) / stride)
         kernel = gaussian(tau / group)
-        source, first = self._base, start // group - len(kernel) // 2
+        source, first, width = base, start // group - len(kernel) // 2, group // unit
         if reflects_groups:
-            source = self._blur(source, 0, group, _box(group), math.ceil(total / group))
-        elif group > 1:
+            source = self._blur(source, 0, width, _box(width), math.ceil(total / group))
+        elif width > 1:
             needed = count * groups + len(kernel) - 1
-            source, first = self._blur(source, first * group, group, _box(group), needed), 0
+            source, first = self._blur(source, first * width, width, _box(width), needed), 0
         return Strip(
             self._blur(source, first, groups, np.convolve(kernel, _box(groups)), count), start, stride
         )
+
+    @cached_property
+    def _coarse(self) -> Array:
+        return self._blur(self._base, 0, _COARSE, _box(_COARSE), math.ceil(len(self._base) / _COARSE))
 
     def _blur(self, rows: Array, first: int, stride: int, weights: np.ndarray, count: int) -> Array:
         return self._kernels.blur_time(rows, first, stride, self.backend.asarray(weights, np.float32), count)

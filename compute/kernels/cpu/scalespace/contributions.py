@@ -36,6 +36,19 @@ def _near_square(
     return np.float32(room * room if room > 0 else -1.0)
 
 
+@helper
+def _add_two_charges(
+    tile: np.ndarray, size: int, p: np.ndarray, q: np.ndarray, at_p: float, at_q: float, part: np.ndarray
+) -> None:
+    """Coulomb's law with no images. Distances stay in registers, and the tile is read once for two atoms."""
+    use_widest_vectors()
+    px, py, pz, qx, qy, qz = p[0], p[1], p[2], q[0], q[1], q[2]
+    for i in range(size):
+        x, y, z = tile[i] - px, tile[TILE + i] - py, tile[2 * TILE + i] - pz
+        u, v, w = tile[i] - qx, tile[TILE + i] - qy, tile[2 * TILE + i] - qz
+        part[i] += at_p / np.sqrt(x * x + y * y + z * z) + at_q / np.sqrt(u * u + v * v + w * w)
+
+
 @kernel
 def _pair_sums(
     positions: np.ndarray,
@@ -66,14 +79,22 @@ def _pair_sums(
             # The first round measures from the partner's middle. A tile near it needs no images.
             images: Any = np.int64(OPEN)  # as a literal, it would compile the distances twice
             for k in range(-1, len(partner)):
-                square_distances(tile, size, middle if k < 0 else frame[partner[k]], images, cell, shortcuts)
+                paired = is_coulomb and images == OPEN and 0 <= k < len(partner) // 2 * 2
+                if paired and k % 2 == 0:
+                    continue
+                if not paired:
+                    point = middle if k < 0 else frame[partner[k]]
+                    square_distances(tile, size, point, images, cell, shortcuts)
                 if k < 0:
                     beyond = np.int32(0)
                     for i in range(size):
                         beyond |= np.int32(tile[3 * TILE + i] > near)
                     images = kind if beyond else images
                     continue
-                if is_coulomb:
+                if paired:
+                    a, b = partner[k - 1], partner[k]
+                    _add_two_charges(tile, size, frame[a], frame[b], charges[row, a], charges[row, b], part)
+                elif is_coulomb:
                     charge = charges[row, partner[k]]
                     for i in range(size):
                         part[i] += charge / np.sqrt(tile[3 * TILE + i])
