@@ -124,7 +124,7 @@ def test_a_band_keeps_a_spike_narrower_than_a_column():
     assert (rows[50], means[50], lowest[50], highest[50]) == (504.5, 1, 0, 10)
 
 
-@pytest.mark.parametrize("tau", [50, 300, 4000])
+@pytest.mark.parametrize("tau", [0, 3, 20, 50, 300, 4000])
 @pytest.mark.parametrize("window", [(0, 5003, 100), (4000, 5003, 300)])
 def test_a_long_runs_strip_from_ready_made_groups_matches_the_exact_slice(tau, window):
     path = 4 + 2 * np.sin(np.arange(5003) / 300) + np.random.default_rng(0).normal(0, 0.3, 5003)

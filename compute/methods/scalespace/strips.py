@@ -49,9 +49,10 @@ class Strips:
         total = len(self._base)
         tau = effective(tau, total)
         group = max(1, int(tau / _GROUPS_PER_TAU))
-        # Wide groups are made of ready-made narrow ones, which spares reading every frame again.
-        unit = _COARSE if group >= _COARSE and total >= _MANY else 1
-        base, group = self._coarse if unit > 1 else self._base, group - group % unit
+        # Wide groups or columns are made of ready-made groups, which spares reading every frame again.
+        is_wide = max(group, (stop - start) / columns / _GROUPS_PER_TAU) >= _COARSE
+        unit = _COARSE if is_wide and total >= _MANY else 1
+        base, group = self._coarse if unit > 1 else self._base, max(group - group % unit, unit)
         # Without those, a kernel that reaches far beyond the ends would read the run many times over. With groups
         # that divide the run, or very nearly, the groups can be reflected in place of the frames.
         reflects_groups = unit == 1 and tau > total / 20 and group >= 32
