@@ -245,3 +245,7 @@ def test_vapour_around_the_droplets_shows_the_papers_ranking():
     loose, strict = representatives(run, compare=True), representatives(run, looseness=0, score=True)
     others = (strict, *loose.baselines.values())
     assert loose.quality[0] > max(paths.quality[0] for paths in others)
+
+
+def test_one_frame_is_said_to_have_no_pathlines():
+    assert "only one frame" in representatives(run_of(cloud(20)), count=4).warnings[0]

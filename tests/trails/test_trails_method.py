@@ -80,6 +80,7 @@ def test_time_windows_and_frame_numbers_are_the_files():
     np.testing.assert_allclose(result.positions[4], WALK[85:160:3, 2].mean(axis=0), atol=1e-4)
     assert not result.warnings
     assert "no effect" in trails(WALK, time_window=5, cutoff=1).warnings[0]
+    assert "only one frame" in trails(WALK[:1]).warnings[0]
 
 
 def test_a_single_frame_and_atoms_that_stand_still_give_one_point_each():

@@ -131,6 +131,66 @@ def test_reading_options_reopen_the_run(window, salt):
     assert window.scene.clock.frames == range(10, 30, 2) and window.scene.layers[0].id == salt.layers[0].id
 
 
+def test_reading_options_keep_their_tab_and_the_chosen_layer(window, salt):
+    window.click("Cell")
+    window.click("Data")
+    for frames in ("10:30", "5:8"):
+        window.type("##frames", frames)
+        window.settle(3)
+    assert window.scene.clock.frames == range(5, 8) and window.session.active is window.scene.layers[1]
+
+
+def test_a_layer_that_undo_brings_back_is_chosen(window, salt):
+    layer = salt.layers[0]
+    window.session.remove(layer)
+    window.settle()
+    window.key("z", "ctrl")
+    assert window.session.active is layer
+
+
+def test_a_result_without_its_run_cannot_be_asked_for_again(window, salt, tmp_path):
+    window.session.add_method("trails")
+    window.settle()
+    salt.layers[-1].result.save(tmp_path / "alone.npz")
+    (tmp_path / "salt.xyz").unlink()
+    (layer,) = window.open(tmp_path / "alone.npz").layers
+    window.click("##levels", (0.9, 0.5))
+    assert layer.settings == layer.solved
+
+
+def test_a_message_says_where_a_reading_flag_is():
+    from kinetrace.viewer.panels.status import with_directions
+
+    assert with_directions("Add --align.") == "Add --align. See Align in the Data tab."
+    assert with_directions("Raise --cell-size.") == "Raise --cell-size."
+
+
+def test_a_message_stays_behind_a_dialog(window, salt):
+    window.key("f1")
+    window.settle(20)  # the veil fades in
+    left, top, right, bottom = map(int, window.widgets.places["Close"])
+    before = window.pixels()[top:bottom, left:].copy()
+    window.session.notify("A long message. " * 150, "warning")
+    window.settle(3)
+    np.testing.assert_array_equal(
+        window.pixels()[top:bottom, right : right + 400], before[:, right - left :][:, :400]
+    )
+
+
+def test_panels_keep_their_shares_of_a_resized_window(window, salt):
+    from imgui_bundle import imgui
+
+    window.session.add_method("trails")
+    window.settle(3)
+    wide = window.bench.viewport.size[0]
+    imgui.get_io().display_size = (660, 760)
+    window.settle(3)
+    assert window.bench.viewport.size[0] == pytest.approx(0.6 * wide, rel=0.1)
+    imgui.get_io().display_size = (1100, 760)
+    window.settle(3)
+    assert window.bench.viewport.size[0] == pytest.approx(wide, abs=3)
+
+
 def test_pictures_from_the_key_and_the_dialog(window, salt, tmp_path):
     window.key("f12")
     width, height = window.bench.viewport.size

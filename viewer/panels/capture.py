@@ -9,7 +9,7 @@ import numpy as np
 from imgui_bundle import imgui
 
 from ..session.capturing import Recording, save_window, start_export, unused_name
-from ..session.export import Shot
+from ..session.export import Shot, picture_count
 from ..session.files import Files
 from .forms import edit
 from .theme import em
@@ -91,7 +91,9 @@ class Capture:
                 if is_video
                 else ["transparent"]
             )
-            self._shot = edit(session, self._shot, names, chosen={"play": not self._shot.turntable})
+            seconds = picture_count(session.scene, self._shot) / self._shot.fps
+            chosen = {"play": not self._shot.turntable, "seconds": seconds}
+            self._shot = edit(session, self._shot, names, chosen=chosen)
         if is_video:
             keyframes = len(session.scene.keyframes)
             note(

@@ -121,7 +121,7 @@ class FileChooser:
         imgui.set_next_item_width(-em(11))
         if imgui.is_window_appearing():
             imgui.set_keyboard_focus_here()
-        hint = "A file name" if request.saving else "Type a path, or Ctrl-click a topology and its trajectory"
+        hint = "A file name" if request.saving else "Type a path, or click a file (Ctrl-click for several)"
         flags = imgui.InputTextFlags_.enter_returns_true | imgui.InputTextFlags_.auto_select_all
         entered, request.typed = imgui.input_text_with_hint("##name", hint, request.typed, flags)
         names = [os.path.expanduser(request.typed.strip())] if request.typed.strip() else request.marked

@@ -100,10 +100,8 @@ def commands(bench: Workbench) -> list[Command]:
         Command("File", "Save the scene as…", "Ctrl+Shift+S", lambda: files.save(ask=True), shown),
         Command("File", "Close", "Ctrl+W", files.close, shown, starts_group=True),
         Command("File", "Quit", "Ctrl+Q", bench.quit),
-        Command("Edit", "Undo", "Ctrl+Z", lambda: session.history.move(-1), lambda: session.history.can_undo),
-        Command(
-            "Edit", "Redo", "Ctrl+Shift+Z", lambda: session.history.move(1), lambda: session.history.can_redo
-        ),
+        Command("Edit", "Undo", "Ctrl+Z", lambda: session.travel(-1), lambda: session.history.can_undo),
+        Command("Edit", "Redo", "Ctrl+Shift+Z", lambda: session.travel(1), lambda: session.history.can_redo),
         Command(
             "Edit", "Select nothing", "Esc", lambda: session.scene.select([]), selected, starts_group=True
         ),

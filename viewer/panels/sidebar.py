@@ -13,6 +13,7 @@ from ..session import Session
 from ..session.files import Files
 from .base import Panel
 from .forms import edit
+from .status import with_directions
 from .theme import Icon, Theme
 from .widgets import button, fact, heading, label, note, same_line_if_fits, text, tooltip
 
@@ -23,7 +24,7 @@ def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None
         return
     layer = panel.layer
     if problem := session.failures.get(layer.id) or session.composition.problems.get(layer.id):
-        text(f"{Icon.WARNING}  {problem}", Theme.ERROR)
+        text(f"{Icon.WARNING}  {with_directions(problem)}", Theme.ERROR)
     elif (
         layer.settings != layer.solved and not session.is_computing(layer) and button("Compute", primary=True)
     ):

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import time
 
 from imgui_bundle import ImVec2, imgui
 
+from ...compute.model import OpenSettings
+from ...compute.settings import specs
 from ..graphics.shared_buffer import link, route_text
 from ..session import Session
 from .theme import Icon, Theme, em, faded
@@ -47,6 +50,14 @@ def draw_status(session: Session, frame_seconds: float) -> None:
     )
 
 
+def with_directions(words: str) -> str:
+    """Messages are worded for the command line. Say where the window keeps a reading flag that one names."""
+    named = [
+        spec.title for spec in specs(OpenSettings).values() if spec.flag in re.findall(r"--[\w-]+", words)
+    ]
+    return f"{words} See {' and '.join(named)} in the Data tab." if named else words
+
+
 def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
     """Stack the messages, and a sample's hint, up from the bottom of the given area."""
     now, scene = time.monotonic(), session.scene
@@ -59,7 +70,7 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         "error": (Icon.WARNING, Theme.ERROR),
     }
     hint = [(None, scene.hint, Icon.HINT, Theme.WARNING)] if scene.hint else []
-    cards = [*hint, *((message, message.text, *looks[message.level]) for message in session.messages)]
+    cards = [*hint, *((one, with_directions(one.text), *looks[one.level]) for one in session.messages)]
     flags = imgui.WindowFlags_
     quiet = (
         flags.no_decoration | flags.no_docking | flags.no_move | flags.no_focus_on_appearing | flags.no_nav
@@ -75,7 +86,10 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         bottom -= card.y + em(0.4)
         imgui.push_style_color(imgui.Col_.window_bg, faded(Theme.FIELD, 0.94))
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(padding.x, padding.y / 2))
+        imgui.push_style_var(imgui.StyleVar_.window_border_size, 0 if Theme.dark else 1)
         imgui.begin(f"##message {row}", None, quiet)
+        if (dialog := imgui.internal.get_top_most_popup_modal()) is not None:
+            imgui.internal.bring_window_to_display_behind(imgui.internal.get_current_window(), dialog)
         imgui.align_text_to_frame_padding()
         imgui.text_colored(color, icon)
         imgui.same_line(padding.x + em(1.6))
@@ -87,7 +101,7 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
             session.messages = [other for other in session.messages if other is not message]
             scene.hint = scene.hint if message else ""
         imgui.end()
-        imgui.pop_style_var()
+        imgui.pop_style_var(2)
         imgui.pop_style_color()
 
 

@@ -56,7 +56,7 @@ class Workbench:
         self.shows_messages = True
         self.panels: dict[int, Panel[Any]] = {}
         self._scene = session.scene
-        self._active = session.active
+        self._active: int | None = None  # the id of the layer last chosen
         self._docked: set[str] = set()
 
     def frame(self) -> None:
@@ -156,7 +156,8 @@ class Workbench:
             "Look": lambda: sidebar.draw_look(session),
             "Data": lambda: sidebar.draw_data(session, self.files),
         }
-        newly_chosen, self._active = session.active is not self._active, session.active
+        active = session.active.id if session.active else None
+        newly_chosen, self._active = active != self._active, active
         if imgui.begin_tab_bar("settings"):
             for name, draw in tabs.items():
                 if tab(name, choose=newly_chosen and name == "Layer"):

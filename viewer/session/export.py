@@ -110,18 +110,27 @@ def export(scene: Scene, path: Path, shot: Shot, shoot: Shoot, progress: Progres
             video.add(shoot(scene, composition.picture))
 
 
+def picture_count(scene: Scene, shot: Shot) -> int:
+    """How many pictures a film has."""
+    if shot.seconds is not None:
+        return max(round(shot.seconds * shot.fps), 1)
+    if (frames := _frames_played(scene, shot)) > 1:
+        return frames if frames <= _EVERY_FRAME_UP_TO else round(_USUAL_SECONDS * shot.fps)
+    return round(_CAMERA_SECONDS * shot.fps) if shot.turntable or len(scene.keyframes) > 1 else 1
+
+
+def _frames_played(scene: Scene, shot: Shot) -> int:
+    first, last = scene.clock.limits
+    plays = shot.grow or (not shot.turntable if shot.play is None else shot.play)
+    return (last - first) // scene.clock.frames.step + 1 if plays else 1
+
+
 def _moments(scene: Scene, shot: Shot) -> Iterator[float]:
     """Set the scene's time and camera for each picture in turn, and yield how far along that is."""
     clock, start = scene.clock, scene.camera.copy()
     first, last = clock.limits
-    frames = (last - first) // clock.frames.step + 1
-    plays = frames > 1 and (shot.grow or (not shot.turntable if shot.play is None else shot.play))
-    if shot.seconds is not None:
-        count = max(round(shot.seconds * shot.fps), 1)
-    elif plays:
-        count = frames if frames <= _EVERY_FRAME_UP_TO else round(_USUAL_SECONDS * shot.fps)
-    else:
-        count = round(_CAMERA_SECONDS * shot.fps) if shot.turntable or len(scene.keyframes) > 1 else 1
+    frames, count = _frames_played(scene, shot), picture_count(scene, shot)
+    plays = frames > 1
     for index in range(count):
         share = index / max(count - 1, 1)
         if plays:

@@ -49,6 +49,7 @@ class Session:
         self.question: Question | None = None
         self.editing = False  # a widget is held, so that changes are not yet a step to undo
         self.closing = False
+        self.active: Layer[Any] | None = None
         self.show(Scene())
 
     def show(self, scene: Scene) -> None:
@@ -56,11 +57,10 @@ class Session:
         self.jobs.cancel_all()
         self.scene, self.history = scene, History(scene)
         self.composition = Composition()
-        self.active: Layer[Any] | None = next(
-            (one for one in reversed(scene.layers) if one.kind != "cell"), None
-        )
-        if self.active is not None and self.active.kind == "structure":
-            self.active = scene.layers[0]
+        last = next((one for one in reversed(scene.layers) if one.kind != "cell"), None)
+        usual = scene.layers[0] if last is not None and last.kind == "structure" else last
+        # Reading the same files with other options keeps the layers, and so the one that was chosen.
+        self.active = next((one for one in scene.layers if self.active and one.id == self.active.id), usual)
         self.failures: dict[int, str] = {}  # why a layer has no result, by its id
         self._asked: dict[int, Any] = {}  # the settings last sent to be computed, by layer id
         self._composed: Any = None
@@ -119,6 +119,12 @@ class Session:
         if not any(other.visible and other.kind != "cell" for other in scene.layers):
             for other in scene.layers_of(StructureLayer)[:1]:  # which a method's first result hid
                 other.visible = True
+
+    def travel(self, steps: int) -> None:
+        """Undo with −1, redo with 1. A layer that comes back is chosen."""
+        before = list(self.scene.layers)
+        self.history.move(steps)
+        self.active = next((layer for layer in self.scene.layers if layer not in before), self.active)
 
     def compute(self, layer: Layer[Any]) -> None:
         """Start on a layer's settings. `update` does this by itself whenever they change."""

@@ -132,6 +132,10 @@ class _Job:
         done, total, warnings = self.done, len(self.run), []
         if why_stopped and done < total:
             warnings.append(f"{why_stopped} The result holds the first {done:,} of {total:,} frames.")
+        if total == 1:
+            warnings.append(
+                "There is only one frame, so there are no pathlines. Open a trajectory to see flow."
+            )
         if self.own.unsettled:
             warnings.append(
                 f"Particles were still changing sites in {self.own.unsettled} frames. Raise --tolerance."

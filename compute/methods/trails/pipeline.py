@@ -96,13 +96,15 @@ def _warnings(
     run: Trajectory, settings: TrailsSettings, subject: Subject, chosen: dict[str, Any]
 ) -> tuple[str, ...]:
     found = []
+    if len(run.frames) == 1:
+        found.append("There is only one frame, so each trail is a point. Open a trajectory to see paths.")
     if settings.time_window is not None and (settings.cutoff is not None or (settings.levels or 0) > 1):
         found.append("--time-window merges once and by time alone, so --cutoff and --levels had no effect.")
     if subject.has_gaps:
         found.append("Some positions are missing. In those frames a trail waits at its last known position.")
     if run.atoms.elements is not None and min(chosen.get("cutoff", {}).values(), default=0) > WIDEST_RATTLE:
         found.append(
-            "Atoms move far from one frame to the next, so the automatic cut-offs are wide. "
+            "Atoms do not stay near one place, so the automatic cut-offs are wide. "
             "If a molecule tumbles or drifts, add --align with its selection."
         )
     return tuple(found)

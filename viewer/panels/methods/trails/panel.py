@@ -42,7 +42,9 @@ class TrailsPanel(Panel[TrailsLayer]):
         layer, session = self.layer, self.session
         result, color = layer.result, layer.style.color
         heading("Method")
+        imgui.begin_disabled(session.scene.run is None)
         self._method()
+        imgui.end_disabled()
         heading("Trails")
         if result is not None:
             self._which(result)
