@@ -140,6 +140,17 @@ def test_reading_options_keep_their_tab_and_the_chosen_layer(window, salt):
     assert window.scene.clock.frames == range(5, 8) and window.session.active is window.scene.layers[1]
 
 
+def test_the_frames_are_known_before_the_logs_are_read(window, tmp_path, monkeypatch):
+    from kinetrace.viewer.session import session
+
+    seen, read = [], session.read_timeline
+    monkeypatch.setattr(
+        session, "read_timeline", lambda scene: seen.append(scene.clock.frames) or read(scene)
+    )
+    scene = window.open(salt_file(tmp_path))
+    assert seen == [range(40)] and "energy" in scene.logs
+
+
 def test_a_layer_that_undo_brings_back_is_chosen(window, salt):
     layer = salt.layers[0]
     window.session.remove(layer)

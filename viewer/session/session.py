@@ -71,13 +71,17 @@ class Session:
     def read_timeline(self) -> None:
         scene = self.scene
 
-        def indexed(timeline: tuple[range, Any]) -> None:
-            frames, scene.logs = timeline
+        def indexed(frames: range) -> None:
             if frames != scene.clock.frames:
                 scene.clock.set_frames(frames)
+            # A long log beside the run must not keep it from playing.
+            self.jobs.submit("index", "Reading values", lambda _: read_timeline(scene)[1], logged)
 
-        if scene.run is not None:
-            self.jobs.submit("index", "Indexing", lambda _: read_timeline(scene), indexed)
+        def logged(logs: Any) -> None:
+            scene.logs = logs
+
+        if (run := scene.run) is not None:
+            self.jobs.submit("index", "Indexing", lambda _: run.frames, indexed)
 
     def notify(self, text: str, level: Level = "info") -> None:
         self.messages = [
