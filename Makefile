@@ -20,7 +20,7 @@ lint:
 	@$(SETUP) lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright
+	$(BIN)/pyright --threads 2
 	$(BIN)/python scripts/check_imports.py
 
 check-wheel:

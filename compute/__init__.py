@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from .methods.scalespace import scalespace
     from .methods.trails import trails
     from .model import Trajectory
+    from .model.grid import Grid
 
 __all__ = [
+    "Grid",
     "InputError",
     "KinetraceError",
     "Trajectory",
@@ -28,6 +30,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Grid": ".model.grid",
     "InputError": ".errors",
     "KinetraceError": ".errors",
     "Trajectory": ".model",

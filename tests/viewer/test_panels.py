@@ -239,3 +239,31 @@ def test_a_resting_view_is_refined_once_and_then_left_alone(window, salt, monkey
     salt.first_view = {"direction": [0, 1, 0]}  # as a sample gives it
     window.settle(6)
     assert draws == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("patience", "expected"), [(1e9, ["high", "draft", "high"]), (0.0, ["high", "draft"])]
+)
+def test_a_draft_stays_where_full_quality_would_block_the_window(
+    window, salt, monkeypatch, patience, expected
+):
+    from kinetrace.viewer.panels import viewport
+
+    for name, value in {"REST": 0.0, "FLUENT": 0.0, "SLOWEST_DRAFT": patience}.items():
+        monkeypatch.setattr(viewport, name, value)
+    view, qualities = window.bench.viewport, []
+    draw, view.always_fine = view.renderer.draw, False
+    view.renderer.draw = lambda *args, **how: qualities.append(args[2].quality) or draw(*args, **how)
+    salt.look = salt.look.replace(quality="high")
+    window.settle(6)
+    assert qualities == expected
+
+
+def test_the_first_view_holds_still_during_playback(window, salt):
+    salt.layers.pop()  # the cell, which would frame every moment alike
+    window.settle()
+    start = salt.camera.copy()
+    window.key("end")
+    assert salt.camera == start
+    window.key("r")
+    assert salt.camera != start

@@ -18,6 +18,7 @@ from .widgets import icon_button
 
 REST = 0.25  # s without change before a rough picture is refined
 FLUENT = 1 / 25  # s; a device that draws at full quality this quickly never needs the rough picture
+SLOWEST_DRAFT = 1.0  # s; full quality takes about four times as long as a draft
 DEGREES_PER_EM = 6.0
 
 
@@ -35,6 +36,7 @@ class Viewport:
         self._aimed: Any = None
         self._drawn_at = 0.0
         self._fine_seconds = 1.0
+        self._is_fast = False
         self._box_start: ImVec2 | None = None
         self._hovered: tuple[Any, tuple[Layer[Any], Pick] | None] = (None, None)
 
@@ -51,7 +53,7 @@ class Viewport:
         imgui.invisible_button("##view", ImVec2(*self.size), every)
         self._use_mouse(corner)
         scene, composition = self.session.scene, self.session.composition
-        if not same(aimed := (composition, scene.first_view, self.size), self._aimed) or scene.follow:
+        if not same(aimed := (composition.outline, scene.first_view, self.size), self._aimed) or scene.follow:
             self._aimed = aimed
             aim(scene, composition, self.aspect)
         self._render()
@@ -89,18 +91,23 @@ class Viewport:
         changed = not same(wanted, self._drawn)
         if not changed and not (self.rough and now - self._drawn_at > REST and not imgui.is_any_mouse_down()):
             return
-        self.rough = changed and self._fine_seconds > FLUENT and not self.always_fine
-        self._drawn, self._texture = wanted, None
+        fast = changed and self._fine_seconds > FLUENT and not self.always_fine
+        # A draft comes between, and stays if it shows that full quality would hold the window for many seconds.
+        draft = not changed and self._is_fast and scene.look.quality != "draft"
+        look = scene.look.replace(quality="draft") if draft else scene.look
+        self._drawn, self._texture, self._is_fast, self.rough = wanted, None, fast, False
         self.renderer = self.renderer or Renderer(session.ctx)
         ratio = density * self.ui_scale
         self._texture = self.renderer.draw(
-            wanted[0], scene.camera, scene.look, pixels, fast=self.rough, pixel_ratio=ratio
+            wanted[0], scene.camera, look, pixels, fast=fast, pixel_ratio=ratio
         )
         session.ctx.finish()
         self._drawn_at = time.monotonic()
-        self._fine_seconds = self._fine_seconds if self.rough else self._drawn_at - now
+        taken = self._drawn_at - now
+        self.rough = fast or (draft and taken < SLOWEST_DRAFT)
+        self._fine_seconds = self._fine_seconds if fast or self.rough else taken
         if changed and not self.always_fine:  # a picture of the window has no frame rate
-            self.frame_seconds = self._drawn_at - now
+            self.frame_seconds = taken
 
     def _use_mouse(self, corner: ImVec2) -> None:
         session, io = self.session, imgui.get_io()

@@ -27,19 +27,7 @@ class Composition:
     focus: np.ndarray | None = None  # where the followed atoms are
     problems: dict[int, str] = field(default_factory=dict)  # why a layer shows nothing, by its id
     outline: np.ndarray | None = None  # the outermost points, while the camera is still to be placed
-
-    def looks_like(self, other: Composition) -> bool:
-        ours, theirs = (
-            (
-                tuple(p.layers),
-                tuple(p.primitives),
-                p.copies,
-                p.stamp,
-                None if p.cell is None else p.cell.tobytes(),
-            )
-            for p in (self.picture, other.picture)
-        )
-        return same(ours, theirs)
+    outlined: tuple[Any, ...] = ()  # what `outline` was found for
 
 
 def composition_key(scene: Scene) -> tuple[Any, ...]:
@@ -61,8 +49,11 @@ def composition_key(scene: Scene) -> tuple[Any, ...]:
     )
 
 
-def compose(scene: Scene, strict: bool = True) -> Composition:
-    """Build every visible layer. Unless `strict`, one that fails is left out and named in `problems`."""
+def compose(scene: Scene, strict: bool = True, last: Composition | None = None) -> Composition:
+    """Build every visible layer. Unless `strict`, one that fails is left out and named in `problems`.
+
+    What has not changed since `last` is taken from it, so that it is neither drawn nor framed again.
+    """
     clock = replace(scene.clock)
     frame = None if scene.cache is None else scene.cache.get(clock.frame)
     share = (clock.time - clock.frame) / clock.frames.step
@@ -84,9 +75,21 @@ def compose(scene: Scene, strict: bool = True) -> Composition:
     stamp = f"Frame {clock.frame:,}" if frame is None or frame.time is None else time_text(frame.time)
     picture = Picture(shapes, cell, copies, stamp, "Å" if getattr(scene.data, "is_spatial", True) else "")
     focus = _centre(moment.followed, scene.follow) if scene.follow else None
-    return Composition(
-        picture, moment, focus, problems, None if scene.first_view is None else silhouette(picture)
+    last = last or Composition()
+    picture = last.picture if same(_content(picture), _content(last.picture)) else picture
+    # The first view follows layers as they come and go, but holds still for playback and for sliders.
+    stages = tuple(
+        (one.id, one.result is None, one.solved is None) for one in scene.layers if shapes.get(one.id)
     )
+    outlined = (scene.first_view, stages, copies)
+    if scene.first_view is None or same(outlined, last.outlined):
+        return Composition(picture, moment, focus, problems, last.outline, last.outlined)
+    return Composition(picture, moment, focus, problems, silhouette(picture), outlined)
+
+
+def _content(picture: Picture) -> tuple[Any, ...]:
+    cell = None if picture.cell is None else picture.cell.tobytes()
+    return tuple(picture.layers), tuple(picture.primitives), picture.copies, picture.stamp, cell
 
 
 def aim(scene: Scene, composition: Composition, aspect: float) -> None:

@@ -114,9 +114,9 @@ def picture_count(scene: Scene, shot: Shot) -> int:
     """How many pictures a film has."""
     if shot.seconds is not None:
         return max(round(shot.seconds * shot.fps), 1)
-    if (frames := _frames_played(scene, shot)) > 1:
-        return frames if frames <= _EVERY_FRAME_UP_TO else round(_USUAL_SECONDS * shot.fps)
-    return round(_CAMERA_SECONDS * shot.fps) if shot.turntable or len(scene.keyframes) > 1 else 1
+    frames, camera_moves = _frames_played(scene, shot), shot.turntable or len(scene.keyframes) > 1
+    count = frames if frames <= _EVERY_FRAME_UP_TO else round(_USUAL_SECONDS * shot.fps)
+    return max(count, round(_CAMERA_SECONDS * shot.fps)) if camera_moves else count
 
 
 def _frames_played(scene: Scene, shot: Shot) -> int:

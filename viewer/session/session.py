@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -173,7 +173,7 @@ class Session:
                 self.compute(layer)
         if not same(key := composition_key(scene), self._composed):
             self._composed = key
-            self.jobs.submit("compose", "", lambda _: compose(scene, strict=False), self._take)
+            self.jobs.submit("compose", "", lambda _: compose(scene, False, self.composition), self._take)
         if not self.editing:
             self.history.record()
         for holder in (scene, scene.data, *(layer.result for layer in scene.layers)):
@@ -181,8 +181,6 @@ class Session:
         return news
 
     def _take(self, composition: Composition) -> None:
-        if composition.looks_like(self.composition):  # the same picture is not drawn again
-            composition = replace(composition, picture=self.composition.picture)
         self.composition = composition
         cache, clock = self.scene.cache, self.scene.clock
         stride, self._shown_frame = clock.frame - self._shown_frame, clock.frame

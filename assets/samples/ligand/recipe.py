@@ -1,3 +1,4 @@
+# pyright: reportMissingImports=false, reportAttributeAccessIssue=false, reportOperatorIssue=false
 """Simulate a capped arginine (+1) that meets a glutamate-rich helix (-3).
 
 Run `python recipe.py` with OpenMM and ParmEd installed; it writes ligand.parm7 and ligand.xtc here.
@@ -58,7 +59,7 @@ def build_chain(sequence: str, phi: float, psi: float) -> list[tuple[str, dict[s
         if name == "NME":
             residues.append((name, {"N": backbone[-3], "C": backbone[-2]}))
             continue
-        atoms = dict(zip(("N", "CA", "C"), backbone[-3:], strict=True))
+        atoms: dict[str, np.ndarray] = dict(zip(("N", "CA", "C"), backbone[-3:], strict=True))
         atoms["O"] = place(backbone[-3:], 1.23, 121, psi + 180)
         for atom, anchors, *internal in SIDE_CHAINS[name]:
             atoms[atom] = place([atoms[anchor] for anchor in anchors.split()], *internal)

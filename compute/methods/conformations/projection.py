@@ -46,18 +46,20 @@ def minimise_stress(
     trial point is line search enough. That takes fewer gradients than a general minimiser does.
     """
     safe = 1 / (2 * len(start))  # this multiple of the gradient never raises the stress
-    xy = start.astype(np.float64)
+    xy: np.ndarray = start.astype(np.float64)
     value, gradient = kernels.stress_gradient(distances, xy)
-    direction, length, history = -gradient, safe, [value]
+    direction: np.ndarray = -gradient
+    length: float = safe
+    history = [value]
     for _ in range(MOST_STEPS):
         each_step()
-        slope = np.vdot(gradient, direction)
+        slope: float = float(np.vdot(gradient, direction))
         if slope >= 0:
             direction, slope = -gradient, -float(np.vdot(gradient, gradient))
         if slope == 0:
             break
         reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)
-        new_slope = np.vdot(new_gradient, direction)
+        new_slope: float = float(np.vdot(new_gradient, direction))
         if abs(new_slope) > 0.2 * -slope or reached > value:
             length *= min(slope / (slope - new_slope), 4) if new_slope > slope else 4
             reached, new_gradient = kernels.stress_gradient(distances, xy + length * direction)
