@@ -63,7 +63,7 @@ def build_chain(sequence: str, phi: float, psi: float) -> list[tuple[str, dict[s
         atoms["O"] = place(backbone[-3:], 1.23, 121, psi + 180)
         for atom, anchors, *internal in SIDE_CHAINS[name]:
             atoms[atom] = place([atoms[anchor] for anchor in anchors.split()], *internal)
-        assert calc_dihedrals(*(atoms[atom] for atom in ("CA", "N", "C", "CB"))) > 0, "not an L amino acid"
+        assert calc_dihedrals(atoms["CA"], atoms["N"], atoms["C"], atoms["CB"]) > 0, "not an L amino acid"
         residues.append((name, atoms))
     centre = np.mean(backbone, axis=0)
     return [(name, {atom: xyz - centre for atom, xyz in atoms.items()}) for name, atoms in residues]
