@@ -80,14 +80,6 @@ class Cell:
             best[doubtful] += shifts[gain.argmin(axis=1)]
         return best.reshape(given.shape)
 
-    def edges(self) -> np.ndarray:
-        """The twelve edges, (12, 2, 3)."""
-        corners = list(itertools.product((0, 1), repeat=3))
-        pairs = [
-            (a, b) for a, b in itertools.combinations(corners, 2) if np.abs(np.subtract(a, b)).sum() == 1
-        ]
-        return self.cartesian(pairs)
-
 
 def nearest_image(differences: ArrayLike, cell: Cell | None) -> np.ndarray:
     """`Cell.nearest_image`, or the differences themselves where there is no cell."""

@@ -16,12 +16,13 @@ from ...compute.methods.method import Method
 from ...compute.model import OpenSettings, Provenance
 from ...compute.settings import plain
 from ..capture.picture import PICTURE_ENDINGS
+from ..capture.video import VIDEO_ENDINGS, is_video
 from ..scene.layers import layer_class
 from ..scene.opening import complete, open_scene, scene_of
 from ..scene.presentation import Presentation, present
 from ..scene.scene import Scene
 from ..scene.storage import embed_in_figure
-from ..session.export import VIDEOS, Shot, check_output
+from ..session.export import Shot, check_output
 from .flags import add_files, add_placement, add_settings, check_backend, given, settings_from
 from .terminal import print_warnings, progress_bar
 
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _endings(method: Method[Any, Any]) -> list[str]:
-    return list(dict.fromkeys([".npz", ".json", *method.writers, *PICTURE_ENDINGS, *VIDEOS]))
+    return list(dict.fromkeys([".npz", ".json", *method.writers, *PICTURE_ENDINGS, *VIDEO_ENDINGS]))
 
 
 def _is_drawn(path: Path, method: Method[Any, Any], shot: Shot) -> bool:
@@ -86,9 +87,7 @@ def _is_drawn(path: Path, method: Method[Any, Any], shot: Shot) -> bool:
     ending = path.suffix.lower()
     if ending not in _endings(method):
         raise UsageError(f"Cannot write {path.name}. End it with one of {', '.join(_endings(method))}.")
-    if ending in VIDEOS or (
-        ending in PICTURE_ENDINGS and (ending not in method.writers or shot.panels or "%" in path.name)
-    ):
+    if is_video(path) or (ending in PICTURE_ENDINGS and (ending not in method.writers or shot.panels)):
         check_output(path, shot)
         return True
     check_writable(path)

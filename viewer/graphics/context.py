@@ -54,6 +54,16 @@ def _native() -> moderngl.Context:
     return moderngl.create_context(require=330, standalone=True)
 
 
+def ask_for_core_profile() -> None:
+    """Make GLFW's next window one of OpenGL 3.3 core, in the form that macOS accepts."""
+    import glfw
+
+    glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
+    glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
+    glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
+    glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+
+
 def _hidden_window() -> moderngl.Context:
     import imgui_bundle  # noqa: F401, I001  (first, so that both use one GLFW library)
     import glfw
@@ -69,10 +79,7 @@ def _window() -> Any:
     if not glfw.init():
         raise RuntimeError("there is no display")
     glfw.window_hint(glfw.VISIBLE, False)
-    glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
-    glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
-    glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
-    glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+    ask_for_core_profile()
     window = glfw.create_window(16, 16, "kinetrace", None, None)
     glfw.default_window_hints()
     if not window:

@@ -11,11 +11,12 @@ import numpy as np
 
 from ...compute.progress import Progress
 from ..capture.picture import render_in_steps, save_picture
+from ..capture.video import is_video, open_video
 from ..graphics.renderer import Renderer
 from ..scene.primitives import Picture
 from ..scene.scene import Scene
 from ..scene.storage import scene_text
-from .export import Shot, check_output, export, is_film
+from .export import Shot, check_output, export
 from .session import Session
 
 TILE = 768  # pixels a side: small enough that the window gets a turn often
@@ -31,13 +32,13 @@ def start_export(session: Session, path: Path, shot: Shot) -> None:
 
         def shoot(scene: Scene, picture: Picture) -> np.ndarray:
             pixels = np.empty((shot.size[1], shot.size[0], 4), dtype=np.uint8)
-            side = TILE if renderer.software and not is_film(path) else None
+            side = TILE if renderer.software and not is_video(path) else None
             steps = render_in_steps(
                 renderer, picture, scene.camera, scene.look, pixels, shot.transparent, side
             )
             try:
                 while (done := jobs.on_window(lambda: next(steps, None))) is not None:
-                    progress.update(None if is_film(path) else done)
+                    progress.update(None if is_video(path) else done)
             finally:
                 jobs.on_window(steps.close)
             return pixels
@@ -85,8 +86,6 @@ class Recording:
 
     def _encode(self, progress: Progress) -> None:
         from PIL import Image, ImageOps
-
-        from ..capture.video import open_video
 
         start, shown = self._pictures.get()
         size, written = (shown.shape[1], shown.shape[0]), 0

@@ -15,13 +15,13 @@ from ...compute.files import check_writable
 from ...compute.progress import Progress
 from ...compute.settings import Settings, setting
 from ..capture.picture import LARGEST_SIDE, PICTURE_ENDINGS, save_picture
+from ..capture.video import VIDEO_ENDINGS, is_video, open_video
 from ..scene.camera import Camera
 from ..scene.compose import aim, compose
 from ..scene.primitives import Picture, silhouette
 from ..scene.scene import Scene
 from ..scene.storage import scene_text
 
-VIDEOS = (".mp4", ".webm", ".gif")
 _EVERY_FRAME_UP_TO = 1800  # a longer run is thinned to a film of the usual length
 _USUAL_SECONDS = 20.0
 _CAMERA_SECONDS = 8.0
@@ -64,35 +64,29 @@ class Shot(Settings):
     )
 
 
-def is_film(path: Path) -> bool:
-    return path.suffix.lower() in VIDEOS or bool(re.search(r"%0?\d*d", path.name))
-
-
 def check_output(path: Path, shot: Shot) -> None:
     ending = path.suffix.lower()
-    if ending not in PICTURE_ENDINGS + VIDEOS:
+    if ending not in PICTURE_ENDINGS + VIDEO_ENDINGS:
         raise InputError(
-            f"Cannot write {path.name}: end a picture with .png or .jpg, and a video with {', '.join(VIDEOS)}."
+            f"Cannot write {path.name}: end a picture with .png or .jpg, and a video with {', '.join(VIDEO_ENDINGS)}."
         )
     if shot.transparent and ending in (".jpg", ".jpeg", ".mp4"):
         raise InputError(
             f"{ending} has no transparency. Write {path.stem}{'.webm' if ending == '.mp4' else '.png'}."
         )
-    if (shot.turntable or shot.grow) and not is_film(path):
+    if (shot.turntable or shot.grow) and not is_video(path):
         raise InputError(f"{path.name} is one picture, and that needs a video. Write {path.stem}.mp4.")
     check_writable(path)
 
 
 def export(scene: Scene, path: Path, shot: Shot, shoot: Shoot, progress: Progress) -> None:
     """Write the file. The scene's time and camera are moved, so pass a copy of one that is on screen."""
-    from ..capture.video import open_video
-
     check_output(path, shot)
     scene.shot = {"size": shot.size, "panels": shot.panels}
     aspect = shot.size[0] / shot.size[1]
     composition = compose(scene)
     aim(scene, composition, aspect)
-    if not is_film(path):
+    if not is_video(path):
         pixels = shoot(scene, composition.picture)
         progress.update(text="Writing")
         save_picture(path, pixels, scene_text(scene, path.parent))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -226,10 +225,12 @@ _TOPOLOGIES = (
 
 def topology_first(paths: Sequence[str]) -> list[str]:
     """Dialogs and drops give files in no useful order: put a topology first, and the rest in natural order."""
+    from ...compute.formats.opening import (
+        natural_key,
+    )  # late, so that the window does not wait for the readers
 
-    def rank(path: str) -> tuple[int, list[str]]:
+    def rank(path: str) -> tuple[int, list[tuple[str, int]]]:
         endings = [ending for ending in Path(path.lower()).suffixes[-2:] if ending in _TOPOLOGIES]
-        natural = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path)]
-        return _TOPOLOGIES.index(endings[0]) if endings else len(_TOPOLOGIES), natural
+        return _TOPOLOGIES.index(endings[0]) if endings else len(_TOPOLOGIES), natural_key(Path(path))
 
     return sorted(paths, key=rank)

@@ -11,11 +11,12 @@ import numpy as np
 from ...compute.errors import KinetraceError
 from ...compute.progress import Progress
 from ..capture.picture import render_picture
+from ..capture.video import is_video
 from ..graphics.context import headless_context
 from ..graphics.renderer import Renderer
 from ..scene.primitives import Picture
 from ..scene.scene import Scene
-from ..session.export import Shoot, Shot, export, is_film
+from ..session.export import Shoot, Shot, export
 
 
 def write_scene(scene: Scene, path: Path, shot: Shot, progress: Progress, backend: Any = "auto") -> None:
@@ -27,7 +28,7 @@ def write_scene(scene: Scene, path: Path, shot: Shot, progress: Progress, backen
         if shot.panels:
             shoot = _with_panels(stack, ctx, scene, shot, backend)
         else:
-            shoot = _view_alone(stack, ctx, shot, None if is_film(path) else progress)
+            shoot = _view_alone(stack, ctx, shot, None if is_video(path) else progress)
         export(scene, path, shot, shoot, progress)
 
 

@@ -21,7 +21,7 @@ from PIL import Image
 
 from ... import assets
 from ...compute.errors import InputError
-from ..graphics.context import missing_opengl
+from ..graphics.context import ask_for_core_profile, missing_opengl
 from ..panels.workbench import Workbench
 from ..session import Session
 from ..session.jobs import SWITCH_INTERVAL
@@ -170,10 +170,7 @@ def _create_window() -> tuple[Any, float]:
         if not glfw.init():
             cause = complaints[-1].message if complaints else "GLFW did not start"
             raise InputError(f"Cannot open a window ({cause}). Check DISPLAY, or use `kinetrace render`.")
-        glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
-        glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
-        glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
-        glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+        ask_for_core_profile()
         glfw.window_hint_string(glfw.X11_CLASS_NAME, "kinetrace")
         monitor = glfw.get_primary_monitor()
         # macOS and Wayland scale the framebuffer themselves; elsewhere the window is measured in pixels.
