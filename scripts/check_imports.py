@@ -11,7 +11,7 @@ LEVELS = [
     [
         "assets",
         "shaders",
-        *(f"compute.{name}" for name in ("errors", "files", "memory", "progress", "settings")),
+        *(f"compute.{name}" for name in ("errors", "files", "memory", "progress", "settings", "words")),
     ],
     ["compute.model"],
     ["compute.kernels"],

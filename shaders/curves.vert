@@ -15,7 +15,6 @@ in float a_end_radius;
 uniform vec2 u_window;
 uniform float u_fade;
 uniform int u_highlight;
-uniform float u_dim;
 uniform int u_stride;
 uniform vec3 u_color_low;
 uniform vec3 u_color_span;
@@ -82,8 +81,8 @@ void main() {
     }
     if (u_highlight >= 0) {
         bool chosen = (lone ? ~a_curve : a_curve) == u_highlight;
-        radii *= chosen ? 1.6 : 1.0 - 0.7 * u_dim;
-        wash = mix(wash, vec2(1.0), chosen ? 0.0 : 0.9 * u_dim);
+        radii *= chosen ? 1.6 : 0.475;
+        wash = mix(wash, vec2(1.0), chosen ? 0.0 : 0.675);
     }
     v_along = vec4(0.0, 1.0, wash);
     v_id = pick_id(gl_InstanceID * u_stride);

@@ -1,4 +1,4 @@
-// Casts a ray at a capsule, or with FLAT_CAPS at a cylinder.
+// Casts a ray at a capsule.
 #include "surface.glsl"
 
 flat in vec4 v_start;
@@ -32,14 +32,6 @@ void main() {
     float free_height = start_along + t * ray_along;
     float height = clamp(free_height, 0.0, span);
 
-#ifdef FLAT_CAPS
-    vec3 normal = (start_across + t * ray_across) / radius;
-    if (height != free_height) {
-        t = (height - start_along) / ray_along;
-        if (!(length(start_across + t * ray_across) <= radius)) discard;
-        normal = free_height < 0.0 ? -axis : axis;
-    }
-#else
     // The sphere at that height meets the ray where the side does, and at either end it is the cap.
     start -= height * axis;
     a = dot(ray, ray);
@@ -48,7 +40,6 @@ void main() {
     if (inside < 0.0 && height != free_height) discard;
     t = (-b - sqrt(max(inside, 0.0))) / a;
     vec3 normal = (start + t * ray) / radius;
-#endif
 
     float share = height / span;
     float along = mix(v_along.x, v_along.y, share);

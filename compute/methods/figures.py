@@ -18,7 +18,7 @@ FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 INK, MUTED, ACCENT, HIGHLIGHT = "#20242b", "#7b828c", "#1f66b3", "#d1495b"
 # Okabe and Ito's colour-blind-safe set, then lighter and darker ones after Tol. The window uses them too.
 _CATEGORY_CODES = "56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 9a8fe0 99ddcc aa4499 999933 ffaabb"
-CATEGORY_COLORS = _CATEGORY_CODES.split()
+CATEGORY_COLORS = ["#" + code for code in _CATEGORY_CODES.split()]
 
 _STYLE: dict[str, Any] = {
     # Labels hold names from files and selections, where a $ or a _ is only a character.
@@ -49,6 +49,17 @@ _STYLE: dict[str, Any] = {
 # Without a date in it, the same figure is the same file.
 _METADATA = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _style_lock = RLock()  # Matplotlib's settings are global, and jobs run on several threads
+
+
+def rgb(code: str) -> tuple[float, float, float]:
+    """A colour such as "#1f66b3", from 0 to 1."""
+    red, green, blue = (byte / 255 for byte in bytes.fromhex(code.removeprefix("#")))
+    return red, green, blue
+
+
+def category_code(number: int) -> str:
+    """Grey for an outlier, whose number is negative."""
+    return MUTED if number < 0 else CATEGORY_COLORS[number % len(CATEGORY_COLORS)]
 
 
 @contextmanager

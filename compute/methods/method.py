@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from ..errors import BackendError, InputError
 from ..kernels.backend import CPU, Backend, choose_backend
-from ..kernels.threads import ordered_map
+from ..kernels.threads import ordered_map, thread_count
 from ..model import Provenance, Trajectory
 from ..progress import Progress
 from ..settings import Settings, Spec, setting
@@ -44,6 +44,18 @@ class Context:
     backend: Backend = CPU
     progress: Progress = field(default_factory=Progress)
     scheduler: Any = None  # a Dask scheduler's address, or a Client
+
+    def workers(self) -> int:
+        """How many tasks `map` runs side by side: the cluster's workers, or else this machine's threads."""
+        if self.scheduler is None:
+            return thread_count()
+        from ..cluster import worker_count
+
+        return worker_count(self.scheduler, self.progress)
+
+    def task_count(self, usual: int) -> int:
+        """`usual`, or one for each worker of a larger cluster. No result may depend on the number of threads."""
+        return usual if self.scheduler is None else max(usual, self.workers())
 
     def map(
         self, function: Callable[..., T], run: Trajectory, tasks: Sequence[Any], *shared: Any, text: str = ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model import Atoms, Block, Cell, Frame
 from ..model.atoms import categories, pairs_among
+from ..model.cell import unpack_lattices
 from ..model.elements import ELEMENTS, FREE_IONS, NOBLE_GASES, NON_METALS
 
 BOND_SLACK = 0.45  # Å beyond the sum of the covalent radii; hot bonds stretch
@@ -71,7 +72,7 @@ class Molecules:
     @classmethod
     def of(cls, frame: Frame) -> Molecules:
         bonds, _ = find_bonds(frame.atoms, frame.positions, frame.cell)
-        return cls(frame, bonds, _components(bonds, len(frame.atoms)))
+        return cls(frame, bonds, components(bonds, len(frame.atoms)))
 
     @property
     def sizes(self) -> np.ndarray:
@@ -100,7 +101,7 @@ class Whole:
     @classmethod
     def by_molecule(cls, bonds: np.ndarray, count: int) -> Whole:
         """Each molecule is joined on its own."""
-        return cls(_spanning_tree(bonds, count, _components(bonds, count)))
+        return cls(_spanning_tree(bonds, count, components(bonds, count)))
 
     @classmethod
     def as_one(cls, frame: Frame, chosen: np.ndarray) -> Whole:
@@ -128,7 +129,7 @@ class Whole:
         return self._join(block.positions, block.lattices()) if block.is_periodic else block.positions
 
     def _join(self, positions: np.ndarray, lattices: np.ndarray) -> np.ndarray:
-        basis, inverse = lattices[:, :9].reshape(-1, 3, 3), lattices[:, 9:18].reshape(-1, 3, 3)
+        basis, inverse = unpack_lattices(lattices)
         steps = positions - positions[:, self.parents]
         crossings = np.nan_to_num(np.rint(steps @ inverse.astype(np.float32)), posinf=0.0, neginf=0.0)
         if not crossings.any():
@@ -156,7 +157,8 @@ def _graph(bonds: np.ndarray, count: int):  # noqa: ANN202  (SciPy is imported l
     return csr_array((np.ones(len(bonds), dtype=bool), (bonds[:, 0], bonds[:, 1])), shape=(count, count))
 
 
-def _components(bonds: np.ndarray, count: int) -> np.ndarray:
+def components(bonds: np.ndarray, count: int) -> np.ndarray:
+    """The connected piece of each of `count` points, numbered from 0, given the (B, 2) links among them."""
     if not len(bonds):
         return np.arange(count)
     from scipy.sparse.csgraph import connected_components

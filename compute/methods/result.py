@@ -6,10 +6,10 @@ import dataclasses
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from ..files import atomic
 from ..model import OpenSettings, Provenance
 from ..settings import plain, specs
 from . import load_method
+
+P = TypeVar("P")
 
 FORMAT_VERSION = 1
 _HEADER = ("format_version", "method", "settings", "sources", "open_settings", "chosen", "warnings")
@@ -42,11 +44,11 @@ class Result:
         lines = [
             f"{name.replace('_', ' ')}: {_brief(value)}" for name, value in plain(self.summary()).items()
         ]
+        return "\n".join([*_short(lines), *self.choice_lines()])
+
+    def choice_lines(self) -> list[str]:
         flags = {name: spec.flag for name, spec in specs(type(self.settings)).items()}
-        lines += [
-            f"chose {flags.get(name, name)}: {_brief(value)}" for name, value in plain(self.chosen).items()
-        ]
-        return "\n".join(line for line in lines if len(line) <= 200)  # the long lists are for --json
+        return _short(f"chose {flags.get(n, n)}: {_brief(value)}" for n, value in plain(self.chosen).items())
 
     def to_arrays(self) -> dict[str, Any]:
         """What the .npz holds: arrays, numbers and texts by name. Overridden together with `from_arrays`."""
@@ -89,6 +91,21 @@ class Result:
             raise InputError(f"Cannot write {path}: {self.method} saves as {', '.join(writers)}.")
         with atomic(path) as temporary:
             writer(self, temporary)
+
+
+def part_to_arrays(prefix: str, part: Any) -> dict[str, Any]:
+    """A dataclass inside a result, as entries of its .npz. None has none."""
+    fields = () if part is None else dataclasses.fields(part)
+    return {f"{prefix}_{field.name}": getattr(part, field.name) for field in fields}
+
+
+def part_from_arrays(kind: type[P], prefix: str, arrays: Mapping[str, Any]) -> P:
+    fields = dataclasses.fields(cast(Any, kind))
+    return kind(**{field.name: arrays[f"{prefix}_{field.name}"] for field in fields})
+
+
+def _short(lines: Iterable[str]) -> list[str]:
+    return [line for line in lines if len(line) <= 200]  # the long lists are for --json
 
 
 def _brief(value: Any) -> str:

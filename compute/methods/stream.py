@@ -33,8 +33,7 @@ class Unwrapper:
             block.positions[...] += (block.images * block.periodic) @ block.cells
             return put(block.positions)
         positions = put(block.positions)
-        origins = np.zeros((len(block), 3)) if block.origins is None else block.origins
-        per_frame = (block.cells, inverses(block.cells) * block.periodic, origins)
+        per_frame = (block.cells, inverses(block.cells) * block.periodic, block.corners())
         cells, inverse, origins = (put(array, np.float64) for array in per_frame)
         kernels = self.backend.load(PeriodicKernels)
         self.ambiguous += kernels.unwrap(positions, cells, inverse, origins, self._previous, self.images)

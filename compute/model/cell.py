@@ -135,6 +135,11 @@ def lattices(cells: np.ndarray, periodic: np.ndarray) -> np.ndarray:
     return packed
 
 
+def unpack_lattices(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (F, 3, 3) shortest bases in rows of `lattices`, and their inverses."""
+    return packed[:, :9].reshape(-1, 3, 3), packed[:, 9:18].reshape(-1, 3, 3)
+
+
 def _shortest_basis(basis: np.ndarray) -> np.ndarray:
     """Minkowski reduction: shorten each vector by whole multiples of the others until none gets shorter."""
     for _ in range(100):

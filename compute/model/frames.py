@@ -44,6 +44,10 @@ class Block:
     def is_periodic(self) -> bool:
         return self.cells is not None and bool(self.periodic.any())
 
+    def corners(self) -> np.ndarray:
+        """(F, 3): the origins, with zeros where the file has none."""
+        return np.zeros((len(self), 3)) if self.origins is None else self.origins
+
     def cell(self, row: int) -> Cell | None:
         """The cell of the block's `row`-th frame."""
         if self.cells is None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..memory import require_memory
+from ..words import with_unit
 
 if TYPE_CHECKING:
     from .provenance import Provenance
@@ -163,7 +164,7 @@ class Grid:
     def label(self, axis: int | None = None) -> str:
         """The name and unit of an axis, or of the values."""
         name, unit = (self.quantity, self.unit) if axis is None else (self.names[axis], self.units[axis])
-        return f"{name} ({unit})" if unit else name
+        return with_unit(name, unit)
 
     def warn(self, *warnings: str) -> Grid:
         return replace(self, warnings=(*self.warnings, *warnings))

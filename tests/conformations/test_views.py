@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 from kinetrace.compute import conformations
 from kinetrace.compute.errors import InputError
-from kinetrace.compute.methods.conformations import writers
+from kinetrace.compute.methods.figures import category_code
 from kinetrace.viewer.panels.methods.conformations.strip import stacked
 from kinetrace.viewer.scene.colors import PALETTE, categorical
 from kinetrace.viewer.scene.compose import compose
@@ -66,7 +66,7 @@ def test_the_framed_view_does_not_move_with_the_frame(mapped):
 
 
 def test_figures_use_the_windows_colours():
-    assert [list(bytes.fromhex(writers._color(label)[1:])) for label in range(12)] == PALETTE.tolist()
+    assert [list(bytes.fromhex(category_code(label)[1:])) for label in range(12)] == PALETTE.tolist()
 
 
 def test_central_frames_show_without_the_run_and_lead_to_their_frames(mapped):

@@ -9,6 +9,14 @@ extern "C" __global__ void scale(float* __restrict__ out, const float* __restric
     if (i < count) out[i] = values[i] * factor + (offsets ? offsets[i] : 0);
 }
 
+__device__ inline int warp_running_sum(int value) {
+    for (int step = 1; step < WARP; step *= 2) {
+        int before = __shfl_up_sync(ALL_LANES, value, step);
+        if (lane_index() >= step) value += before;
+    }
+    return value;
+}
+
 extern "C" __global__ void sums(const int* values, int count, int* running, int* total) {
     int value = thread_index() < count ? values[thread_index()] : 0;
     int so_far = warp_running_sum(value), sum = block_sum(value);

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from kinetrace.viewer.scene import colors
 from kinetrace.viewer.scene.camera import Camera
-from kinetrace.viewer.scene.primitives import Picture, Spheres, bounds
+from kinetrace.viewer.scene.primitives import Picture, Spheres, silhouette
 
 angles = st.floats(-400, 400)
 
@@ -57,12 +57,13 @@ def test_flat_data_is_seen_face_on_and_one_point_has_a_view():
     assert camera.distance > 1 and camera.target == pytest.approx((1, 1, 1))
 
 
-def test_bounds_take_in_radii_and_copies():
+def test_a_silhouette_takes_in_radii_and_copies():
     picture = Picture(
         {0: [Spheres(np.array([[0, 0, 0], [1, 2, 3], [np.nan] * 3]), 0.5)]}, np.eye(3) * 10, (2, 1, 1)
     )
-    assert np.allclose(bounds(picture), [[-0.5] * 3, [11.5, 2.5, 3.5]])
-    assert bounds([Spheres(np.empty((0, 3)))]) is None
+    points = silhouette(picture)
+    assert np.allclose([points.min(axis=0), points.max(axis=0)], [[-0.5] * 3, [11.5, 2.5, 3.5]])
+    assert silhouette([Spheres(np.empty((0, 3)))]) is None
 
 
 @pytest.mark.parametrize("name", ["viridis", "plasma", "sunset", "inferno", "magma", "cividis", "grey"])

@@ -91,12 +91,9 @@ def test_cylinders_have_halves_and_caps(stage):
     stage.draw(bond)
     assert [stage.hue(x, 0) for x in (-5.2, -4.8, -0.2, 0.2, 4.8)] == ["", "r", "r", "b", "b"]
     assert stage.covered.sum() == pytest.approx(80 * 20 + np.pi * 100, rel=0.01)
-    stage.draw(replace(bond, caps="flat"))
-    assert stage.covered.sum() == 80 * 20
-    for caps in "flat", "round":
-        stage.draw(Cylinders(points((0, 0, -2)), points((0, 0, 2)), 1.0, RED, BLUE, caps))
-        assert stage.hue(0, 0) == "b"
-        assert stage.covered.sum() == pytest.approx(np.pi * 100, rel=0.02)
+    stage.draw(Cylinders(points((0, 0, -2)), points((0, 0, 2)), 1.0, RED, BLUE))
+    assert stage.hue(0, 0) == "b"
+    assert stage.covered.sum() == pytest.approx(np.pi * 100, rel=0.02)
 
 
 def test_lines_keep_their_width_and_can_pass_the_eye(stage):

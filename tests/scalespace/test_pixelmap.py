@@ -38,9 +38,7 @@ def test_cells_land_where_they_belong_and_walls_are_clear(ctx):
     values, pixelmap = np.random.default_rng(0).uniform(-1.2, 1.2, (7, 5)), Pixelmap(ctx)
     pixelmap.write(values)
     assert_shows(drawn(pixelmap, (7, 5)), values)
-    assert_shows(
-        drawn(pixelmap, (6, 4), window=(2, 5, 1, 3), smooth=False), values[2:5, 1:3].repeat(2, 0).repeat(2, 1)
-    )
+    assert_shows(drawn(pixelmap, (3, 2), window=(2, 5, 1, 3)), values[2:5, 1:3])
     values[1, 4], values[2, 0] = np.nan, np.inf
     pixelmap.write(values)
     np.testing.assert_array_equal(drawn(pixelmap, (7, 5))[..., 3], 255 * np.isfinite(values))

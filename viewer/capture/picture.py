@@ -13,7 +13,7 @@ import numpy as np
 from ...compute.errors import InputError
 from ...compute.files import atomic
 from ...compute.progress import Progress
-from ..scene.embedded import SCENE_KEY
+from ..scene.embedded import embed_scene
 
 if TYPE_CHECKING:
     from ..graphics.renderer import Renderer
@@ -91,9 +91,9 @@ def write_picture(path: Path, pixels: np.ndarray, scene_json: str | None = None)
         return
     notes = PngImagePlugin.PngInfo()
     notes.add_text("Software", "kinetrace")
-    if scene_json is not None:
-        notes.add_itxt(SCENE_KEY, scene_json, zip=True)
     (image.convert("RGB") if opaque else image).save(path, "PNG", pnginfo=notes, compress_level=4)
+    if scene_json is not None:
+        embed_scene(path, scene_json)
 
 
 def on_white(pixels: np.ndarray) -> np.ndarray:

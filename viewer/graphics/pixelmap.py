@@ -57,12 +57,11 @@ class Pixelmap:
         colors: Colormap,
         limits: Sequence[float],
         window: Sequence[float] | None = None,
-        smooth: bool = True,
     ) -> moderngl.Texture:
         """The picture at `size` pixels. It is drawn again only if something changed.
 
         `window` is (x0, x1, y0, y1) in cells, where cell i runs from i to i + 1; by default the whole array.
-        Enlarged cells blend into each other if `smooth`.
+        Enlarged cells blend into each other.
         """
         assert self._values is not None, "write an array first"
         width, height = (min(max(round(side), 1), self.largest) for side in size)
@@ -72,7 +71,7 @@ class Pixelmap:
             self._picture, self._drawn = self._ctx.texture((width, height), 4), None
             self._picture.repeat_x = self._picture.repeat_y = False
             self._target = self._ctx.framebuffer(self._picture)
-        wanted = (colors, *limits, x0, x1, y0, y1, smooth)
+        wanted = (colors, *limits, x0, x1, y0, y1)
         if wanted != self._drawn:
             step = ((x1 - x0) / width, (y0 - y1) / height)
             self._palette.write(colormap(colors).tobytes())
@@ -82,7 +81,7 @@ class Pixelmap:
                 "u_shape": self.shape,
                 "u_corner": (x0, y1),
                 "u_step": step,
-                "u_footprint": tuple(max(abs(along), 1.0 if smooth else 1e-2) for along in step),
+                "u_footprint": tuple(max(abs(along), 1.0) for along in step),
                 "u_normalise": normalisation(limits),
             }
             self._ctx.enable_only(moderngl.NOTHING)

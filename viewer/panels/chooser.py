@@ -12,6 +12,7 @@ from typing import Any
 
 from imgui_bundle import ImVec2, imgui
 
+from ...compute.words import printable
 from ..session import Session
 from ..session.session import Question
 from .theme import Icon, Theme, em
@@ -116,7 +117,7 @@ class FileChooser:
             request.marked = []
             self._enter(self._folder.parent)
         imgui.same_line()
-        text(_printable(str(self._folder)), Theme.MUTED)
+        text(printable(str(self._folder)), Theme.MUTED)
         accepted = self._draw_entries(request)
         imgui.set_next_item_width(-em(11))
         if imgui.is_window_appearing():
@@ -154,7 +155,7 @@ class FileChooser:
         while clipper.step():
             for row in range(clipper.display_start, clipper.display_end):
                 is_file, name = entries[row]
-                words = f"{Icon.FILE if is_file else Icon.FOLDER}   {_printable(name)}###{row}"
+                words = f"{Icon.FILE if is_file else Icon.FOLDER}   {printable(name)}###{row}"
                 if not imgui.selectable(
                     words, name in request.marked, imgui.SelectableFlags_.allow_double_click
                 )[0]:
@@ -165,12 +166,7 @@ class FileChooser:
                     continue
                 others = [other for other in request.marked if other != name]
                 request.marked = [*others, name] if imgui.get_io().key_ctrl and not request.saving else [name]
-                request.typed = _printable(name) if request.saving else ""
+                request.typed = printable(name) if request.saving else ""
                 accepted = imgui.is_mouse_double_clicked(0)
         imgui.end_child()
         return accepted
-
-
-def _printable(name: str) -> str:
-    """A name that is not valid Unicode would stop Dear ImGui."""
-    return name.encode(errors="replace").decode()

@@ -12,8 +12,8 @@ from ...compute.errors import SettingError
 from ...compute.settings import Settings, Spec, specs
 from ..session import Session
 from .selection_box import selection_box
-from .theme import Theme, em
-from .widgets import combo, label, tooltip
+from .theme import Theme
+from .widgets import auto_button, combo, label, leave_room_for_auto, tooltip
 
 S = TypeVar("S", bound=Settings)
 _drafts: dict[int, str] = {}  # text being typed, by widget
@@ -97,7 +97,7 @@ def _number(spec: Spec, value: Any, automatic: Any) -> Any:
         "%", "%%"
     )
     if spec.optional:
-        imgui.set_next_item_width(-em(3.2))
+        leave_room_for_auto()
     imgui.push_style_color(imgui.Col_.text, Theme.TEXT if value is not None else Theme.MUTED)
     pattern = pattern.strip() if value is not None or known else " "
     flags = imgui.SliderFlags_.logarithmic if spec.log else 0
@@ -116,13 +116,8 @@ def _number(spec: Spec, value: Any, automatic: Any) -> Any:
     if changed:
         low, high = -math.inf if spec.low is None else spec.low, math.inf if spec.high is None else spec.high
         value = min(max(new if whole else float(f"{new:.5g}"), low), high)
-    if spec.optional:
-        imgui.same_line(0, em(0.3))
-        imgui.push_style_color(imgui.Col_.text, Theme.ACCENT if value is None else Theme.MUTED)
-        if imgui.button("auto", (-1e-3, 0)):
-            value = shown if value is None else None
-        imgui.pop_style_color()
-        tooltip("Let kinetrace choose this value.")
+    if spec.optional and auto_button("", value is None):
+        value = shown if value is None else None
     return value
 
 

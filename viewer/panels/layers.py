@@ -7,6 +7,7 @@ from typing import Any
 from imgui_bundle import ImVec2, imgui
 
 from ...compute.methods import METHODS
+from ...compute.words import counted
 from ..scene.layers.base import Layer
 from ..scene.layers.cell import CellLayer
 from ..scene.layers.measurements import NOUNS
@@ -92,7 +93,7 @@ def draw_selection(session: Session) -> None:
         selecting.follow(session)
     if not count or moment is None or moment.frame is None:
         return
-    heading(f"{count:,} atom{'s' * (count > 1)} selected")
+    heading(f"{counted(count, 'atom')} selected")
     if count <= 4 and moment.numbering is None and scene.selection.max() < len(moment.frame.atoms):
         note(", ".join(moment.frame.atoms.describe(index) for index in scene.selection))
     if button("Use in…", "Apply a method to these atoms only."):

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from imgui_bundle import imgui
 
-from ...compute.files import atomic, write_csv
 from ..scene.layers.measurements import MeasurementsLayer, group_name
 from .base import Panel
 from .forms import edit
@@ -31,19 +28,10 @@ class MeasurementsPanel(Panel[MeasurementsLayer]):
         if button(
             "Save the values…", "Write every measurement in every frame as CSV.", enabled=bool(layer.result)
         ):
-            self.files.chooser.save(
-                "Save the measurements", f"{self.files.stem}-measurements.csv", self._save
-            )
-
-    def _save(self, path: Path) -> None:
-        series = self.layer.series()
-        columns = [next(iter(series.values())).frames, *(values for _, values in series.values())]
-
-        def write(_: object) -> None:
-            with atomic(path) as temporary:
-                write_csv(temporary, ["frame", *series], zip(*columns, strict=True))
-
-        self.session.write(path, write)
+            series = layer.series()
+            columns = {name: one.values for name, one in series.items()}
+            frames = next(iter(series.values())).frames
+            self.files.export_table("Save the measurements", "measurements.csv", {"frame": frames, **columns})
 
 
 PANEL = MeasurementsPanel

@@ -9,6 +9,7 @@ from imgui_bundle import imgui
 from ...compute.errors import explain
 from ...compute.model import Trajectory
 from ...compute.model.selection import select
+from ...compute.words import counted
 from ..session import Session
 from .theme import Theme
 from .widgets import text, tooltip
@@ -32,7 +33,7 @@ def selection_box(session: Session, value: str | None, help: str, hint: str | No
         text(verdict, Theme.WARNING if active else Theme.ERROR)
     elif typed.strip():
         imgui.set_cursor_pos_x(start)
-        text("…" if verdict is None else f"{verdict:,} atom{'s' * (verdict != 1)}", Theme.MUTED)
+        text("…" if verdict is None else counted(verdict, "atom"), Theme.MUTED)
     return typed.strip() or None if finished else value
 
 

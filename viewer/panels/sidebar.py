@@ -36,10 +36,7 @@ def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None
         imgui.spacing()
         endings = ", ".join(dict.fromkeys([".npz", *layer.method.writers]))
         if button("Save the result…", f"The ending picks the format: {endings}.", width=-1e-3):
-            name = f"{files.stem}-{layer.kind}.npz"
-            files.chooser.save(
-                f"Save the result ({endings})", name, lambda path: files.save_result(result, path)
-            )
+            files.export(f"Save the result ({endings})", f"{layer.kind}.npz", result.save)
 
 
 def draw_look(session: Session) -> None:

@@ -7,6 +7,8 @@ from pathlib import Path
 import imgui_bundle
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
+from ...compute.methods.figures import rgb
+
 FONT_SIZE = 15.0
 _FONTS = Path(imgui_bundle.__file__).parent / "assets" / "fonts"
 
@@ -20,11 +22,6 @@ class Icon:
     FOLDER, FILE, UP = "\uf07b", "\uf15b", "\uf062"
     WARNING, INFO, BUSY, DOT, HINT = "\uf071", "\uf05a", "\uf252", "\uf111", "\uf0eb"
     FRAME, CUBE, RULER = "\uf065", "\uf1b2", "\uf545"
-
-
-def _rgb(code: str, alpha: float = 1.0) -> ImVec4:
-    red, green, blue = bytes.fromhex(code)
-    return ImVec4(red / 255, green / 255, blue / 255, alpha)
 
 
 _PALETTES = {
@@ -48,6 +45,11 @@ def em(count: float = 1.0) -> float:
 
 def faded(color: ImVec4, alpha: float) -> ImVec4:
     return ImVec4(color.x, color.y, color.z, alpha)
+
+
+def packed(color: tuple[float, ...] | ImVec4, alpha: float = 1.0) -> int:
+    """A colour as draw lists take it."""
+    return imgui.get_color_u32(ImVec4(color[0], color[1], color[2], alpha))
 
 
 def load_fonts() -> None:
@@ -91,7 +93,9 @@ def apply_colors(dark: bool) -> None:
     if Theme.dark == dark:
         return
     Theme.dark = dark
-    text, muted, panel, ground, field, hover, accent, warning, error = map(_rgb, _PALETTES[dark].split())
+    text, muted, panel, ground, field, hover, accent, warning, error = (
+        ImVec4(*rgb(code), 1.0) for code in _PALETTES[dark].split()
+    )
     Theme.TEXT, Theme.MUTED, Theme.PANEL, Theme.GROUND, Theme.FIELD = text, muted, panel, ground, field
     Theme.HOVER, Theme.ACCENT, Theme.WARNING, Theme.ERROR = hover, accent, warning, error
     (imgui.style_colors_dark if dark else imgui.style_colors_light)()

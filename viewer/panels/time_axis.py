@@ -17,13 +17,14 @@ from contextlib import contextmanager
 from imgui_bundle import ImVec2, imgui, implot
 
 from ..session import Session
-from .theme import Theme, em, faded
+from .theme import Theme, em, packed
 
 PLOT_FLAGS = (
     implot.Flags_.no_menus
     | implot.Flags_.no_box_select
     | implot.Flags_.no_mouse_text
     | implot.Flags_.no_title
+    | implot.Flags_.no_legend
 )
 HELP = "Drag to scrub. Shift-drag chooses a range to loop, and Shift-click clears it. The wheel zooms; right-drag pans."
 _drag: dict[int, float | None] = {}  # by plot: where a brush began, or None for a scrub
@@ -62,12 +63,10 @@ def _draw_cursor(session: Session) -> None:
     implot.push_plot_clip_rect()
     if clock.span:
         left, right = (implot.plot_to_pixels(float(time), 0.0).x for time in clock.span)
-        draw.add_rect_filled(
-            ImVec2(left, top), ImVec2(right, bottom), imgui.get_color_u32(faded(Theme.ACCENT, 0.16))
-        )
+        draw.add_rect_filled(ImVec2(left, top), ImVec2(right, bottom), packed(Theme.ACCENT, 0.16))
         for x in (left, right):
-            draw.add_line(ImVec2(x, top), ImVec2(x, bottom), imgui.get_color_u32(faded(Theme.ACCENT, 0.7)))
-    x, color, size = implot.plot_to_pixels(clock.time, 0.0).x, imgui.get_color_u32(Theme.ACCENT), em(0.36)
+            draw.add_line(ImVec2(x, top), ImVec2(x, bottom), packed(Theme.ACCENT, 0.7))
+    x, color, size = implot.plot_to_pixels(clock.time, 0.0).x, packed(Theme.ACCENT), em(0.36)
     draw.add_line(ImVec2(x, top), ImVec2(x, bottom), color, em(0.13))
     draw.add_triangle_filled(ImVec2(x - size, top), ImVec2(x + size, top), ImVec2(x, top + size * 1.2), color)
     implot.pop_plot_clip_rect()
@@ -80,8 +79,7 @@ def _scrub(session: Session) -> None:
     if key not in _drag:
         return
     if (start := _drag[key]) is None:
-        clock.playing = False
-        clock.seek(time)
+        clock.stop_at(time)
     else:
         clock.set_span((start, time))
     if not imgui.is_mouse_down(0):

@@ -10,7 +10,7 @@ from ..scene.compose import time_text
 from ..scene.layers.base import Series
 from ..scene.memo import Memo
 from ..session.files import Files
-from .theme import Icon, Theme, em
+from .theme import Icon, Theme, em, packed
 from .time_axis import HELP, PLOT_FLAGS, time_axis
 from .widgets import icon_button, note, tooltip
 
@@ -46,9 +46,7 @@ class Timeline:
         for row, plot in enumerate(plots or [None]):
             last = row >= len(plots) - 1
             imgui.push_id(row)
-            if implot.begin_plot(
-                "##timeline", ImVec2(-1, height + ticks * last), PLOT_FLAGS | implot.Flags_.no_legend
-            ):
+            if implot.begin_plot("##timeline", ImVec2(-1, height + ticks * last), PLOT_FLAGS):
                 with time_axis(self.session, labels=last):
                     self._plot(row, plot)
                 implot.end_plot()
@@ -87,7 +85,7 @@ class Timeline:
         draw.add_rect_filled(
             corner, corner + imgui.calc_text_size(words), imgui.get_color_u32(imgui.Col_.window_bg, 0.7)
         )
-        draw.add_text(corner, imgui.get_color_u32(Theme.TEXT), words)
+        draw.add_text(corner, packed(Theme.TEXT), words)
 
     def _controls(self) -> None:
         clock = self.session.scene.clock

@@ -13,8 +13,8 @@ from ..scene.compose import aim
 from ..scene.layers.base import Layer, Pick
 from ..scene.memo import same
 from ..session import Session, selecting
-from .theme import Icon, Theme, em, faded
-from .widgets import icon_button
+from .theme import Icon, Theme, em, packed
+from .widgets import icon_button, tell
 
 REST = 0.25  # s without change before a rough picture is refined
 FLUENT = 1 / 25  # s; a device that draws at full quality this quickly never needs the rough picture
@@ -63,8 +63,8 @@ class Viewport:
             draw.add_image(imgui.ImTextureRef(self._texture.glo), corner, far, ImVec2(0, 1), ImVec2(1, 0))
         if self._box_start is not None:
             mouse = imgui.get_mouse_pos()
-            draw.add_rect_filled(self._box_start, mouse, imgui.get_color_u32(faded(Theme.ACCENT, 0.15)))
-            draw.add_rect(self._box_start, mouse, imgui.get_color_u32(Theme.ACCENT))
+            draw.add_rect_filled(self._box_start, mouse, packed(Theme.ACCENT, 0.15))
+            draw.add_rect(self._box_start, mouse, packed(Theme.ACCENT))
         else:
             self._say_if_waiting(corner)
         self._hover(corner)
@@ -166,14 +166,13 @@ class Viewport:
             return
         found = self._pick(corner)
         self.hover_text = found and found[0].describe(found[1], moment)
-        if self.hover_text and imgui.begin_tooltip():
-            imgui.text_unformatted(self.hover_text)
-            imgui.end_tooltip()
+        if self.hover_text:
+            tell(self.hover_text)
 
     def _say_if_waiting(self, corner: ImVec2) -> None:
         job = self.session.jobs.running.get("compose")
         if job is not None and job.age > 0.7:
-            words, color = f"{Icon.BUSY}  Preparing the picture…", imgui.get_color_u32(Theme.MUTED)
+            words, color = f"{Icon.BUSY}  Preparing the picture…", packed(Theme.MUTED)
             imgui.get_window_draw_list().add_text(corner + ImVec2(em(4.6), em(0.65)), color, words)
 
     def _tools(self, corner: ImVec2) -> None:

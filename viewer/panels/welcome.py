@@ -12,7 +12,7 @@ from ...compute.model.provenance import SAMPLE_PREFIX
 from ...compute.samples import samples
 from ..session.files import Files
 from .layers import method_title
-from .theme import FONT_SIZE, Icon, Theme, em
+from .theme import FONT_SIZE, Icon, Theme, em, packed
 from .widgets import button, heading, note, tooltip
 
 known_samples = cache(samples)
@@ -61,9 +61,9 @@ def _offers(files: Files, width: float) -> None:
         tooltip(sample.hint)
         method = method_title(sample.method)
         right = ImVec2(card.x - em(1.6) - imgui.calc_text_size(method).x, 0)
-        draw.add_text(corner, imgui.get_color_u32(Theme.TEXT), sample.title)
-        draw.add_text(corner + right, imgui.get_color_u32(Theme.ACCENT), method)
-        draw.add_text(corner + ImVec2(0, em(1.25)), imgui.get_color_u32(Theme.MUTED), METHODS[sample.method])
+        draw.add_text(corner, packed(Theme.TEXT), sample.title)
+        draw.add_text(corner + right, packed(Theme.ACCENT), method)
+        draw.add_text(corner + ImVec2(0, em(1.25)), packed(Theme.MUTED), METHODS[sample.method])
     if files.recent:
         imgui.dummy(ImVec2(0, em(0.6)))
         heading("Recent")

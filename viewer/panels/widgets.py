@@ -39,6 +39,13 @@ def tooltip(words: str) -> None:
         imgui.end_tooltip()
 
 
+def tell(words: str) -> None:
+    """A read-out beside the pointer, at once."""
+    if imgui.begin_tooltip():
+        imgui.text_unformatted(words)
+        imgui.end_tooltip()
+
+
 def label(words: str, help: str = "") -> None:
     """Start a row of a form: the label on the left, and the next widget filling the rest."""
     start, width = imgui.get_cursor_pos_x(), min(imgui.get_content_region_avail().x * LABEL_SHARE, em(11))
@@ -79,6 +86,20 @@ def button(
     pressed = imgui.button(words, ImVec2(width, 0))
     imgui.pop_style_color(2 * primary)
     imgui.end_disabled()
+    tooltip(help)
+    return pressed
+
+
+def leave_room_for_auto() -> None:
+    """Before a slider that `auto_button` follows."""
+    imgui.set_next_item_width(-em(3.2))
+
+
+def auto_button(name: str, is_automatic: bool, help: str = "Let kinetrace choose this value.") -> bool:
+    imgui.same_line(0, em(0.3))
+    imgui.push_style_color(imgui.Col_.text, Theme.ACCENT if is_automatic else Theme.MUTED)
+    pressed = imgui.button(f"auto{name}", ImVec2(-1e-3, 0))
+    imgui.pop_style_color()
     tooltip(help)
     return pressed
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -10,6 +11,7 @@ import numpy as np
 from ...compute.methods.molecules import find_bonds
 from ...compute.model import Atoms, Frame
 from ...compute.model.elements import ELEMENTS, FREE_IONS
+from ...compute.words import species_label
 from .colors import categorical, to_rgb
 from .layers.base import ATOMS
 from .memo import Memo
@@ -17,6 +19,7 @@ from .primitives import Color, Cylinders, Legend, Mapped, Primitive, Spheres
 
 Kind = Literal["spheres", "space-filling", "ball-stick", "licorice", "points"]
 SELECTED = (1.0, 0.8, 0.15)
+MOST_IN_LEGEND = 12
 _LICORICE_RADIUS = 0.22
 _BOND_RADIUS = 0.13
 _ION_SHARE = 0.55  # Li⁺, Na⁺ and their like are far smaller than their covalent radii
@@ -31,11 +34,10 @@ def species_colors(species: tuple[str, ...]) -> np.ndarray:
     return colors
 
 
-def species_legend(atoms: Atoms) -> list[Primitive]:
-    names = atoms.species[0]
-    labels = [f"Type {name}" if name.isdigit() else name for name in names]
-    entries = tuple(zip(labels, map(to_rgb, species_colors(names)), strict=True))
-    return [Legend(entries)] if 1 < len(entries) <= 12 else []
+def species_legend(names: Sequence[str], colors: np.ndarray) -> list[Primitive]:
+    """`colors` is (S, 3) uint8. One species needs no legend, and too many would not be read."""
+    entries = tuple(zip(map(species_label, names), map(to_rgb, colors), strict=True))
+    return [Legend(entries)] if 1 < len(entries) <= MOST_IN_LEGEND else []
 
 
 def spacing(frame: Frame) -> float:

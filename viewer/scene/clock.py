@@ -45,9 +45,12 @@ class Clock:
     def seek(self, time: float) -> None:
         self.time = float(self.nearest(time))
 
-    def step(self, count: int) -> None:
+    def stop_at(self, time: float) -> None:
         self.playing = False
-        self.seek(self.frame + count * self.frames.step)
+        self.seek(time)
+
+    def step(self, count: int) -> None:
+        self.stop_at(self.frame + count * self.frames.step)
 
     def set_span(self, span: tuple[float, float] | None) -> None:
         """Loop over this range. One that holds a single frame clears it."""

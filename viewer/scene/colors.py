@@ -1,12 +1,13 @@
 """Colour maps, and a palette for categories."""
 
+import colorsys
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import Literal, get_args
+from functools import cache, lru_cache
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from ...compute.methods.figures import CATEGORY_COLORS
+from ...compute.methods.figures import CATEGORY_COLORS, rgb
 
 RGB = tuple[float, float, float]
 ColormapName = Literal[
@@ -66,8 +67,13 @@ _STOPS = {
 }
 
 
+def to_bytes(colors: Any) -> np.ndarray:
+    """Colours from 0 to 1 as uint8."""
+    return np.round(np.multiply(colors, 255)).astype(np.uint8)
+
+
 def _parse(codes: Iterable[str]) -> np.ndarray:
-    return np.array([list(bytes.fromhex(code)) for code in codes], dtype=np.uint8)
+    return to_bytes([rgb(code) for code in codes])
 
 
 PALETTE = _parse(CATEGORY_COLORS)
@@ -77,7 +83,7 @@ PALETTE = _parse(CATEGORY_COLORS)
 def colormap(name: Colormap) -> np.ndarray:
     """The (256,3) uint8 table of one of COLORMAPS. A name that ends in `_r` runs backwards."""
     if not isinstance(name, str):
-        return (np.array(name)[np.arange(256) * len(name) // 256, :3] * 255).round().astype(np.uint8)
+        return to_bytes(np.array(name)[np.arange(256) * len(name) // 256, :3])
     if name.removesuffix("_r") not in _STOPS:
         raise ValueError(f"There is no colour map {name!r}. Choose from {', '.join(COLORMAPS)}.")
     stops = _parse(_STOPS[name.removesuffix("_r")].split())[:: -1 if name.endswith("_r") else 1]
@@ -107,6 +113,27 @@ def categorical(labels: np.ndarray | Sequence[int]) -> np.ndarray:
     """uint8 RGB for each whole number, from PALETTE. Negative numbers (outliers) are grey."""
     labels = np.asarray(labels, dtype=np.intp)
     return np.where(labels[..., None] < 0, np.array(MISSING, dtype=np.uint8), PALETTE[labels % len(PALETTE)])
+
+
+def distinct_colors(numbers: np.ndarray) -> np.ndarray:
+    """uint8 RGB for more categories than any palette holds. Nearby numbers, often neighbours, differ most."""
+    return _golden_hues()[numbers % len(_golden_hues())]
+
+
+@cache
+def _golden_hues() -> np.ndarray:
+    steps = np.arange(233)[:, None] * (0.381966, 0.7549, 0.5698) % 1 * (1, 0.25, 0.22) + (0, 0.45, 0.76)
+    return to_bytes([colorsys.hsv_to_rgb(*step) for step in steps])
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    """A range for a colour map that a few wild values do not stretch."""
+    sample = values.ravel()[:: values.size // 200_000 | 1]
+    finite = sample[np.isfinite(sample)]
+    if not len(finite):
+        return 0.0, 1.0
+    low, high = np.percentile(finite, (0.5, 99.5) if len(finite) > 2000 else (0, 100))
+    return (float(low), float(high)) if high > low else (float(finite.min()), float(finite.max()))
 
 
 def category_color(label: int) -> RGB:

@@ -13,6 +13,11 @@ from .frame_cache import FrameCache
 from .look import Look
 
 
+def needs_run(what: str = "This") -> InputError:
+    """The error for a result that is open alone."""
+    return InputError(f"{what} needs the trajectory. Open it together with the result.")
+
+
 @dataclass(frozen=True, eq=False)
 class Moment:
     """`cache` and `frame` are None for a grid, and for a result that is open without its trajectory."""
@@ -36,7 +41,7 @@ class Moment:
     def frame_at(self, number: int) -> Frame:
         """Any other frame, likewise cut down."""
         if self.cache is None:
-            raise InputError("This needs the trajectory. Open it together with the result.")
+            raise needs_run()
         return self.cache.run.followed(self.cache.get(number))
 
     @cached_property

@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from ...compute.model import Cell
 from .colors import Colormap
 
 
@@ -32,6 +33,16 @@ class Deferred:
 
     def __len__(self) -> int:
         return self.shape[0]
+
+
+def computed(
+    shape: tuple[int, ...], on_cpu: Callable[[Any], object], on_card: Callable[[Any], object] | None
+) -> Any:
+    """float32 values that a kernel writes: on the card as they are drawn, or else now, behind the window."""
+    if on_card is not None:
+        return Deferred(shape, np.float32, on_card, True, on_cpu)
+    on_cpu(out := np.empty(shape, np.float32))
+    return out
 
 
 # A NumPy array (converted as needed), or a contiguous device array or Deferred of exactly the stated dtype.
@@ -89,7 +100,6 @@ class Cylinders(Shape):
     radius: float | Array = 0.15
     color: Color = GREY
     end_color: Color | None = None  # of the second half; of the same kind as `color`
-    caps: Literal["round", "flat"] = "round"
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +120,6 @@ class Curves(Shape):
     window: tuple[float, float] | None = None  # only these times are drawn, cut exactly
     fade: float = 0.0  # the curve thins and fades over this much time before the window's end
     highlight: int | None = None  # this curve is drawn thicker and the others are dimmed
-    dim: float = 0.75  # how much, from 0 to 1
     fold: np.ndarray | None = None  # (3,3) cell vectors in rows: fold into this cell, cutting at its faces
     fold_origin: Sequence[float] | np.ndarray = (0.0, 0.0, 0.0)
     fold_axes: tuple[bool, bool, bool] = (True, True, True)
@@ -180,6 +189,14 @@ class ColorBar:
     title: str  # with its unit, as in "Time (ps)"
     colormap: Colormap
     range: tuple[float, float]
+    whole: bool = False  # its ticks fall on whole numbers only
+
+
+def time_bar(colormap: Colormap, frames: Any, times: Any = None) -> ColorBar:
+    """For colours that run from the first of these frames to the last: in ps, where their times are known."""
+    if times is not None and times[-1] > times[0]:
+        return ColorBar("Time (ps)", colormap, (float(times[0]), float(times[-1])))
+    return ColorBar("Frame", colormap, (float(frames[0]), float(frames[-1])), whole=True)
 
 
 @dataclass(frozen=True)
@@ -214,6 +231,13 @@ class Picture:
         )
 
 
+def folded_into(cell: Cell | None) -> dict[str, Any]:
+    """The arguments of Curves that fold them into a cell."""
+    if cell is None or not cell.periodic.any():
+        return {}
+    return {"fold": cell.vectors, "fold_origin": cell.origin, "fold_axes": tuple(cell.periodic.tolist())}
+
+
 def cell_edges(vectors: np.ndarray, origin: Sequence[float] | np.ndarray = (0, 0, 0), **style: Any) -> Lines:
     """The twelve edges of a cell whose vectors are the rows of `vectors`."""
     corners = box_corners(vectors, origin).astype(np.float32)
@@ -223,12 +247,6 @@ def cell_edges(vectors: np.ndarray, origin: Sequence[float] | np.ndarray = (0, 0
 
 def box_corners(vectors: np.ndarray, origin: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.indices((2, 2, 2)).reshape(3, -1).T @ np.asarray(vectors, dtype=float) + np.asarray(origin)
-
-
-def bounds(shown: Picture | Iterable[Primitive]) -> np.ndarray | None:
-    """The (2,3) lowest and highest corner of what is drawn, or None if nothing is."""
-    points = silhouette(shown)
-    return None if points is None else np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def silhouette(shown: Picture | Iterable[Primitive], most: int = 20_000) -> np.ndarray | None:

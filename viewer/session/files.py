@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
+from ...compute.files import atomic, write_csv
 from ...compute.inputs import open_files
-from ...compute.methods.result import Result
 from ...compute.model import OpenSettings
 from ..scene.layers.base import MethodLayer
 from ..scene.memo import same
@@ -135,14 +135,26 @@ class Files:
 
         session.write(path, lambda _: save_scene(twin, path), done)
 
-    def save_result(self, result: Result, path: Path) -> None:
-        session, scene = self.session, self.session.scene.copy()
+    def export(self, title: str, name: str, write: Callable[[Path], object]) -> None:
+        """Ask where, suggesting STEM-`name`, and write behind the window. A PNG gets the scene."""
 
-        def write(_: object) -> None:
-            result.save(path)
-            embed_in_figure(scene, path)
+        def start(path: Path) -> None:
+            scene = self.session.scene.copy()
 
-        session.write(path, write)
+            def work(_: object) -> None:
+                write(path)
+                embed_in_figure(scene, path)
+
+            self.session.write(path, work)
+
+        self.chooser.save(title, f"{self.stem}-{name}", start)
+
+    def export_table(self, title: str, name: str, columns: Mapping[str, Any]) -> None:
+        def write(path: Path) -> None:
+            with atomic(path) as temporary:
+                write_csv(temporary, list(columns), zip(*columns.values(), strict=True))
+
+        self.export(title, name, write)
 
     def close(self) -> None:
         self._once_saved(lambda: self.session.show(Scene(look=self.session.scene.look)))

@@ -21,6 +21,7 @@ from PIL import Image
 
 from ... import assets
 from ...compute.errors import InputError
+from ...compute.words import printable
 from ..graphics.context import ask_for_core_profile, missing_opengl
 from ..panels.workbench import Workbench
 from ..session import Session
@@ -130,7 +131,7 @@ class Window:
         title = "kinetrace" if scene.is_empty else f"{name}{' *' * session.history.unsaved} – kinetrace"
         if title != self._title:
             self._title = title
-            glfw.set_window_title(self.handle, title.encode(errors="replace").decode())
+            glfw.set_window_title(self.handle, printable(title))
         self.after_frame()
 
     def _stir(self, *_: Any) -> None:

@@ -8,6 +8,7 @@ from array import array
 import numpy as np
 
 from ...errors import InputError
+from ...model.units import NANOMETRE
 from ..access import ByteFile
 from ..base import cut_off
 from ..cache import IndexCache
@@ -15,7 +16,6 @@ from .source import BinarySource, Records, Target
 
 _HEADER_BYTES = 100  # enough for either format
 _WINDOW_BYTES = 1 << 20
-_NM = 10.0
 
 
 class _WalkedSource(BinarySource):
@@ -126,9 +126,9 @@ class XtcSource(_WalkedSource):
         return {"step": self.scalars(frames, 8, ">i4"), "time": self.scalars(frames, 12, ">f4")}
 
     def decode(self, records: Records, target: Target) -> None:
-        target.cells[:] = records.field(16, ">f4", 3, 3) * np.float32(_NM)
+        target.cells[:] = records.field(16, ">f4", 3, 3) * np.float32(NANOMETRE)
         if self._count <= 9:
-            target.positions[:] = records.field(56, ">f4", self._count, 3)[:, target.chosen] * _NM
+            target.positions[:] = records.field(56, ">f4", self._count, 3)[:, target.chosen] * NANOMETRE
             return
         from .xtc_kernel import unpack_frames
 
@@ -136,7 +136,7 @@ class XtcSource(_WalkedSource):
         # Atoms are packed in order, so unpacking can stop after the last one wanted.
         needed = self._count if everyone else int(np.asarray(target.chosen).max(initial=0)) + 1
         positions = target.positions if everyone else np.empty((len(records.frames), needed, 3), np.float32)
-        scales = _NM / records.field(56, ">f4").astype(np.float64)
+        scales = NANOMETRE / records.field(56, ">f4").astype(np.float64)
         headers = records.field(60, ">i4", 7).astype(np.int64)
         starts = records.places + np.where(records.field(0, ">i4") == 2023, 96, 92)
         stops = starts + records.field(starts - records.places - 4, ">u4")
@@ -150,7 +150,7 @@ class XtcSource(_WalkedSource):
 class TrrSource(_WalkedSource):
     format = "trr"
     _HEADER = struct.Struct(">i28x3i8x4i")
-    _PROPERTIES = (("velocity", _NM), ("force", 1 / _NM))
+    _PROPERTIES = (("velocity", NANOMETRE), ("force", 1 / NANOMETRE))
 
     def __init__(self, file: ByteFile) -> None:
         head = file.read(0, _HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
@@ -199,8 +199,8 @@ class TrrSource(_WalkedSource):
                 values = holders.field(offsets[present, part], self._real, rows, 3)[:, chosen]
                 into[slice(None) if present.all() else present] = values * factor
 
-        copy(0, target.cells, 3, slice(None), _NM)
-        copy(5, target.positions, self._count, target.chosen, _NM)
+        copy(0, target.cells, 3, slice(None), NANOMETRE)
+        copy(5, target.positions, self._count, target.chosen, NANOMETRE)
         for part, (name, factor) in enumerate(self._PROPERTIES, start=6):
             if name in target.properties:
                 copy(part, target.properties[name], self._count, target.chosen, factor)

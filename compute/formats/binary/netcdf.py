@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
+from ...model.units import KCAL, NANOMETRE
 from ..access import ByteFile
 from ..base import cells_from_parameters, cut_off
 from ..limits import check_atom_count
@@ -13,9 +14,9 @@ from .source import BinarySource, Records, Target, even_extents
 
 _PROPERTIES = {"velocity": "velocities", "force": "forces"}
 _UNITS = {
-    "nanometer": 10.0,
+    "nanometer": NANOMETRE,
     "femtosecond": 1e-3,
-    "kilocalorie/mole/angstrom": 4.184,
+    "kilocalorie/mole/angstrom": KCAL,
     "angstrom/femtosecond": 1e3,
 }
 

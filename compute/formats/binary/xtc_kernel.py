@@ -7,9 +7,9 @@ small step from the atom before; the radix of those steps moves up and down a fi
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
-from ..jit import inlined
+from ...kernels.cpu.jit import inlined, kernel
 
 # fmt: off
 _LADDER = np.array([
@@ -79,7 +79,7 @@ def _bit_length(x: int, y: int, z: int) -> int:
     return 24 + math.frexp(float(high))[1] if high else math.frexp(float(low))[1]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def unpack_frames(
     data: np.ndarray,
     starts: np.ndarray,

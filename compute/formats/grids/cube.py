@@ -10,14 +10,13 @@ import numpy as np
 from ...errors import InputError
 from ...model.elements import SYMBOLS
 from ...model.grid import Grid, Host, check_size
+from ...model.units import BOHR
 from ..access import ByteFile, open_text
 from ..limits import check_atom_count
 from ..text.plain import ScanError, numbers
 from ..text.words import as_text
 from .seams import with_repeated_cell
 from .values import find_column, known_unit, read_values
-
-BOHR = 0.529177210544
 
 
 class _Header:

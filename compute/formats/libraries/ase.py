@@ -12,10 +12,10 @@ import numpy as np
 from ...errors import InputError
 from ...model import Atoms, Block, Cell, Frame
 from ...model.elements import SYMBOLS
+from ...words import printable
 from ..access import open_bytes, plain_name
 from ..base import FileSource, cut_off
 from ..species import known
-from ..text.words import printable
 from .handover import CleanCopy, explaining
 
 _PS_PER_ASE_TIME = 0.010180505671156723

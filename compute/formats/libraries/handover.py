@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import InputError
+from ...words import printable
 from ..access import ByteFile, open_bytes, open_text, plain_name
 from ..base import cut_off
 from ..cache import scratch_folder
 from ..text.lines import refuse_endless_lines
-from ..text.words import printable
 from .cuts import mended_gsd_index
 
 _CUT_LINE = re.compile(rb"(?:ATOM  |HETATM).{0,47}|(?:[ \d-]{4}\.\d{3})+[ \d.-]{1,7}")  # of PDB, and of AMBER

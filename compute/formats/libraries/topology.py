@@ -9,11 +9,11 @@ import numpy as np
 from ...errors import InputError
 from ...model import Atoms
 from ...model.elements import ELEMENTS
+from ...words import printable
 from ..access import open_text
 from ..catalogue import Format
 from ..limits import check_atom_count
 from ..species import elements_of_labels, elements_of_masses, elements_of_names, known, map_labels
-from ..text.words import printable
 from .handover import CleanCopy, explaining
 
 _ATOM_STYLES = {

@@ -3,12 +3,12 @@
 import re
 from functools import lru_cache
 
+from ...model.units import BOHR, NANOMETRE
 from ..limits import MAX_COLUMNS
 from .columns import Columns
 from .plain import ScanError, is_number, number
 from .words import as_text, quoted
 
-BOHR = 0.529177210903
 _VALUE = rb"""("(?:[^"\\]|\\.)*"|'[^']*'|\{[^}]*\}|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^\s,]*)"""
 _PAIR = re.compile(rb'(?:"([^"]{1,100})"|(?<![^\s,])([^\s=,"]{1,100}))\s*=\s*' + _VALUE)
 _KEYED = {
@@ -16,7 +16,7 @@ _KEYED = {
     for key in ("lattice", "properties", "pbc", "origin")
 }
 _IPI_CELL = re.compile(rb"CELL\(abcABC\):((?:\s+\S+){6})")
-_IPI_UNITS = {b"angstrom": 1.0, b"ase": 1.0, b"atomic_unit": BOHR, b"nanometer": 10.0}
+_IPI_UNITS = {b"angstrom": 1.0, b"ase": 1.0, b"atomic_unit": BOHR, b"nanometer": NANOMETRE}
 _POSITIONS = ("pos", "positions", "position")
 _LABELS = {
     "species": "species",

@@ -5,9 +5,9 @@ position is compared with the length whenever one is passed, so no read is out o
 """
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
-from ..jit import inlined
+from ...kernels.cpu.jit import inlined, kernel
 from .words import HASH_FACTOR, HASH_MASK
 
 _POWERS = np.array([float(f"1e{power}") for power in range(309)])
@@ -99,7 +99,7 @@ def _number(text: np.ndarray, p: int) -> tuple[float, int]:
     return sign * value / _POWERS[uint64(-power)], p
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def scan_rows(
     text: np.ndarray,
     starts: np.ndarray,
@@ -156,7 +156,7 @@ def scan_rows(
         failed[segment] = row < table.shape[1]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def scan_stream(text: np.ndarray, numbers: np.ndarray) -> int:
     """Fill `numbers` with every number in the text, however laid out. Returns their count, or -1."""
     end = len(text)

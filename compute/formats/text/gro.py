@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Atoms
+from ...model.units import NANOMETRE
 from ..species import elements_of_names
 from .columns import Boxes, Columns
 from .files import Batch
@@ -16,7 +17,6 @@ from .plain import ScanError, fields, numbers
 from .source import TextSource
 from .words import as_text
 
-_NM = 10.0
 _NAME_COLUMNS = 20  # residue number, residue name, atom name and atom number, five characters each
 _BOX_ORDER = [0, 3, 4, 5, 1, 6, 7, 8, 2]
 _TIME = re.compile(rb"\bt=\s*([-+]?\d+\.?\d*)")
@@ -72,7 +72,11 @@ class GroSource(TextSource[GroLayout]):
         first = fields(batch.part(0, 1).lines(layout.header_lines)[0][_NAME_COLUMNS:])
         properties = {"velocity": (3, 4, 5)} if len(first) >= 6 and np.ptp(lengths) < 8 else {}
         columns = Columns(
-            3 + 3 * len(properties), (0, 1, 2), ragged=True, properties=properties, factors={"velocity": _NM}
+            3 + 3 * len(properties),
+            (0, 1, 2),
+            ragged=True,
+            properties=properties,
+            factors={"velocity": NANOMETRE},
         )
         yield batch.blanked(ends[:, :-1, None] + np.arange(1, _NAME_COLUMNS + 1)), columns
 
@@ -93,7 +97,7 @@ class GroSource(TextSource[GroLayout]):
                     f"{batch.place(row)}: the frame does not end with a box. Check its count of atoms."
                 )
             cells[row, : len(box)] = box
-        return Boxes(cells[:, _BOX_ORDER].reshape(-1, 3, 3) * _NM, factor=_NM)
+        return Boxes(cells[:, _BOX_ORDER].reshape(-1, 3, 3) * NANOMETRE, factor=NANOMETRE)
 
     def describe(
         self, batch: Batch[GroLayout], labels: Mapping[str, np.ndarray], properties: Mapping[str, np.ndarray]

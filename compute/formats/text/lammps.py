@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Atoms
+from ...model.units import BOHR, NANOMETRE
 from ..limits import MAX_COLUMNS
 from ..species import elements_of_labels, elements_of_masses, known, map_labels
 from .columns import Boxes, Columns
@@ -22,8 +23,8 @@ from .words import as_text, quoted
 _UNITS = {
     "real": (1.0, 1e-3),
     "metal": (1.0, 1.0),
-    "electron": (0.529177210903, 1e-3),
-    "nano": (10.0, 1e3),
+    "electron": (BOHR, 1e-3),
+    "nano": (NANOMETRE, 1e3),
     "micro": (1e4, 1e6),
     "cgs": (1e8, 1e12),
     "si": (1e10, 1e12),

@@ -1,12 +1,14 @@
 """Puts rows that come in any order into their atoms' places. `Table.sort` is the general, slower way."""
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
+
+from ...kernels.cpu.jit import kernel
 
 PLACED, RETYPED, IRREGULAR = range(3)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def place_rows(
     table: np.ndarray,
     id_slot: int,

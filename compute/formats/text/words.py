@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+from ...words import printable
+
 HASH_FACTOR = 0x9E3779B97F4A7C1
 HASH_MASK = (1 << 52) - 1
 
@@ -21,14 +23,6 @@ def as_text(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     return printable(text)
-
-
-def printable(text: str) -> str:
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else " " if c == "\t" else "?" for c in text)
-    )
 
 
 def quoted(raw: bytes) -> str:

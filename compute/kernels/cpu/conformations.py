@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, SOFTENING, Placement
 from ..threads import ordered_map
+from .jit import as_kernel
 
 _ROWS = 512  # frames in one task: the same on every machine, so that the rounding is too
 _ATOMS = 64
-_kernel = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+_kernel = as_kernel(fastmath=True)
 _ZERO, _ONE, _TWO = np.float32(0), np.float32(1), np.float32(2)
 _SOFTENING = np.float32(SOFTENING)
 # A squared distance below this share of the two squared lengths is rounding error, and counts as zero.

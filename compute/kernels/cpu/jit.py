@@ -14,3 +14,7 @@ def as_kernel(**options: Any) -> Any:
 def as_helper(**options: Any) -> Any:
     """For a function that only kernels call. It is cached inside them."""
     return as_kernel(cache=False, no_cpython_wrapper=True, **options)
+
+
+kernel, helper = as_kernel(), as_helper()
+inlined = as_helper(forceinline=True, _nrt=False)  # counts no references

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ...model import Cell
 from ..threads import in_ranges
+from .jit import kernel
 
 
 def pairs_within(
@@ -58,6 +58,17 @@ def pairs_within(
     return np.concatenate(pairs), np.concatenate(vectors)
 
 
+def pairs_across(
+    positions: np.ndarray, cell: Cell | None, cutoff: float, centres: np.ndarray, partners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `pairs_within`, from a centre to a partner. Both are masks, and an atom may be in both."""
+    sees = np.outer(np.arange(4) & 1, np.arange(4) & 2) > 0
+    pairs, vectors = pairs_within(positions, cell, cutoff * (sees | sees.T), centres + 2 * partners)
+    pairs, vectors = np.concatenate([pairs, pairs[:, ::-1]]), np.concatenate([vectors, -vectors])
+    kept = centres[pairs[:, 0]] & partners[pairs[:, 1]]
+    return pairs[kept], vectors[kept]
+
+
 def _enclosing_box(positions: np.ndarray, cell: Cell | None) -> Cell:
     """The cell's periodic axes, completed by open ones at right angles that span the atoms."""
     vectors = np.zeros((3, 3)) if cell is None else cell.lattice[:9].reshape(3, 3).copy()
@@ -69,7 +80,7 @@ def _enclosing_box(positions: np.ndarray, cell: Cell | None) -> Cell:
     return Cell(vectors, low @ directions, periodic)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _search(
     points: np.ndarray,
     kinds: np.ndarray,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ..protocols.periodic import AMBIGUOUS_STEP
 from ..threads import in_ranges
+from .jit import as_kernel, helper, kernel
 
 
-@njit(nogil=True, cache=True, inline="always")
+@as_kernel(inline="always")
 def nearest_image(x: float, y: float, z: float, lattice: np.ndarray) -> tuple[float, float, float]:
     """The shortest vector equivalent to (x, y, z). `lattice` is one row of `model.cell.lattices`."""
     a = np.rint(x * lattice[9] + y * lattice[12] + z * lattice[15])
@@ -23,7 +23,7 @@ def nearest_image(x: float, y: float, z: float, lattice: np.ndarray) -> tuple[fl
     return u, v, w
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _search_neighbours(x: float, y: float, z: float, lattice: np.ndarray) -> tuple[float, float, float]:
     best, shortest = (x, y, z), x * x + y * y + z * z
     for a in range(-1, 2):
@@ -37,7 +37,7 @@ def _search_neighbours(x: float, y: float, z: float, lattice: np.ndarray) -> tup
     return best
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _unwrap(
     positions: np.ndarray,
     cells: np.ndarray,

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from .jit import as_helper, as_kernel
 
 CHUNK = 1024  # spheres projected at a time, in a loop that vectorises
 BLOCK = 4  # pixels along a side of a cell of the coarse buffer
@@ -21,13 +22,9 @@ FAR, HALF = np.float32(3e38), np.float32(0.5)
 X, Y, INNER, BEHIND, OUTER, FRONT = range(0, 6 * CHUNK, CHUNK)
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_FAST: dict[str, Any] = {
-    "nogil": True,
-    "cache": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp"},
-}
-_INNER: dict[str, Any] = {**_FAST, "_nrt": False}  # no reference counts, which the threads would fight over
+_FAST = {"contract", "arcp"}
+_kernel = as_kernel(fastmath=_FAST)
+_inner = as_helper(fastmath=_FAST, _nrt=False)  # no reference counts, which the threads would fight over
 f32, u64 = np.float32, np.uint64  # an unsigned index is not checked for counting from the end
 
 
@@ -67,7 +64,7 @@ def camera_row(
     return np.concatenate([to_eye[:3].ravel(), clip, lens, [perspective, near, scale]]).astype(np.float32)
 
 
-@njit(**_INNER)
+@_inner
 def _project(
     positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, out: np.ndarray
 ) -> int:
@@ -109,7 +106,7 @@ def _project(
     return count
 
 
-@njit(**_INNER)
+@_inner
 def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
     """Lower the bounds under one projected sphere, and say whether it may show."""
     x, y, inner, z = out[X + i], out[Y + i], out[INNER + i], out[BEHIND + i]
@@ -129,7 +126,7 @@ def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
     return shows
 
 
-@njit(**_FAST)
+@_kernel
 def _first_guess(
     positions: np.ndarray, radii: np.ndarray, c: np.ndarray, first: int, last: int, depths: np.ndarray
 ) -> None:
@@ -145,7 +142,7 @@ def _first_guess(
                 _touch(out, i, depths)
 
 
-@njit(**_FAST)
+@_kernel
 def _furthest_nearby(depths: np.ndarray) -> np.ndarray:
     """For each corner of the blocks, the furthest bound in the four blocks that meet there."""
     height, width = depths.shape
@@ -164,7 +161,7 @@ def _furthest_nearby(depths: np.ndarray) -> np.ndarray:
     return coarse
 
 
-@njit(**_FAST)
+@_kernel
 def _survivors(
     positions: np.ndarray,
     radii: np.ndarray,

@@ -22,16 +22,6 @@ __device__ inline T warp_sum(T value) {
     return value;
 }
 
-// The sum over this lane and those before it. All 32 lanes must call it.
-template <typename T>
-__device__ inline T warp_running_sum(T value) {
-    for (int step = 1; step < WARP; step *= 2) {
-        T before = __shfl_up_sync(ALL_LANES, value, step);
-        if (lane_index() >= step) value += before;
-    }
-    return value;
-}
-
 // The sum over a one-dimensional block of whole warps, in every thread. All its threads must call it.
 template <typename T>
 __device__ inline T block_sum(T value) {

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, SOFTENING, Array, Placement
-from .runtime import BLOCK, Module, blocks_for, cupy, to_device
+from ..backend import Array
+from ..protocols.conformations import PLACE_STEPS, PLACE_TOLERANCE, SOFTENING, Placement
+from .runtime import BLOCK, WARP, Module, blocks_for, cupy, to_device
 
 KERNELS = Module("conformations.cu")
-WARP = 32
 
 
 def pair_spreads(positions: Array) -> Array:

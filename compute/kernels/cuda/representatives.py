@@ -6,25 +6,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..backend import Array
 from ..cpu.representatives.colouring import assign_passes
-from ..protocols.representatives import Array, Pairs, Slots
-from .runtime import Module, cupy
+from ..protocols.representatives import Pairs, Slots
+from .runtime import WARP, Module, cupy
 
-MODULE = Module("representatives.cu")
-WARP = 32
+KERNELS = Module("representatives.cu")
 
 
 def gather(slots: Slots, points: Array, anchors: np.ndarray) -> None:
     count = len(anchors)
     arrays = (slots.offsets, len(slots.members), slots.members, slots.starts, slots.sizes)
-    MODULE.each("gather", count * WARP, *arrays, count, points, cupy.asarray(anchors))
+    KERNELS.each("gather", count * WARP, *arrays, count, points, cupy.asarray(anchors))
 
 
 def recentre(slots: Slots, lattice: np.ndarray, safe: float, fresh: bool) -> np.ndarray:
     count = len(slots.sizes)
     out = cupy.empty((count, 5), np.float64)
     arrays = (slots.offsets, len(slots.members), slots.starts, slots.sizes)
-    MODULE.each("recentre", count * WARP, *arrays, count, cupy.asarray(lattice), safe, fresh, out)
+    KERNELS.each("recentre", count * WARP, *arrays, count, cupy.asarray(lattice), safe, fresh, out)
     return out.get()
 
 
@@ -32,7 +32,7 @@ def outliers(slots: Slots, sites: np.ndarray, limits: np.ndarray, most: int) -> 
     out, found = cupy.empty(most, np.int64), cupy.zeros(1, np.uint64)
     arrays = (slots.offsets, len(slots.members), slots.starts, slots.sizes)
     rows = (cupy.asarray(sites), cupy.asarray(limits), len(sites))
-    MODULE.each("outliers", len(sites) * WARP, *arrays, *rows, out, found)
+    KERNELS.each("outliers", len(sites) * WARP, *arrays, *rows, out, found)
     return out[: int(found.get()[0])]
 
 
@@ -52,7 +52,7 @@ class SwappingNetwork:
         offsets, *others = self._slots
         arrays = (offsets, offsets.shape[1], *others, *self._pairs)
         for begin, end in pairwise(self._bounds):
-            MODULE.each(
+            KERNELS.each(
                 "exchange", (end - begin) * WARP, *arrays, begin, end, least, number, *self._heaps, falls
             )
         return float(falls.sum())
@@ -62,4 +62,4 @@ network = SwappingNetwork
 
 
 def write_sites(sites: Array, fold: np.ndarray, out: Array) -> None:
-    MODULE.each("write_sites", len(sites), sites, len(sites), cupy.asarray(fold), out)
+    KERNELS.each("write_sites", len(sites), sites, len(sites), cupy.asarray(fold), out)

@@ -18,9 +18,9 @@ from ...errors import BackendError
 from .libraries import DeviceFault, cupy, device_errors, first_line, to_device
 from .source import OPTIONS, Parameter, read_signatures, read_source
 
-__all__ = ["BLOCK", "FULL_CARD", "Module", "blocks_for", "cupy", "to_device"]
+__all__ = ["BLOCK", "FULL_CARD", "WARP", "Module", "blocks_for", "cupy", "to_device"]
 
-BLOCK = 256
+BLOCK, WARP = 256, 32
 FULL_CARD = 1 << 17  # threads: about as many as a large card keeps in flight
 
 Extent = int | tuple[int, ...]

@@ -6,11 +6,11 @@ float32 and indices int32.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-Array = Any
+from ..backend import Array
 
 # Added to squared distances in the plane, so that points which coincide exert no force on each other.
 SOFTENING = 1e-20

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-Array = Any
+from ..backend import Array
+
 WALL = -1
 # The columns of a table of links: the higher point of an edge and the lower, their basins, and the cell of
 # basin B as seen from basin A.

@@ -5,11 +5,12 @@ Every array is C-contiguous and lives on the back end (NumPy or CuPy), unless it
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-Array = Any
+from ..backend import Array
+
 FREE = -1  # the member of a slot that holds no point
 NOISE = 1e-6  # a relative gain this small is rounding error; acting on it could go round in circles
 

@@ -14,6 +14,7 @@ from ...model.atoms import pairs_among
 from ..method import Context
 from ..molecules import Molecules
 from ..result import load_result
+from ..timing import time_span
 from . import features
 from .atlas import Atlas, fit_block
 from .blas import one_blas_thread
@@ -55,7 +56,7 @@ def compute(run: Trajectory, settings: ConformationSettings, context: Context) -
     numbers = np.concatenate(ranges)
     _check_memory(len(run), len(numbers), len(atoms), settings.features)
 
-    each = max(len(ranges) // _task_count(context), 1)
+    each = max(len(ranges) // context.task_count(FEWEST_TASKS), 1)
     tasks = [_joined(ranges[start : start + each]) for start in range(0, len(ranges), each)]
     reader = Reader.of(molecules, atoms)
     positions = np.concatenate(list(context.map(read_ranges, run, tasks, reader, text="Reading frames")))
@@ -177,15 +178,6 @@ def _check_memory(frames: int, landmarks: int, atoms: int, most_features: int) -
     )
 
 
-def _task_count(context: Context) -> int:
-    """Enough for every worker of a cluster to get a share."""
-    if context.scheduler is None:
-        return FEWEST_TASKS
-    from ...cluster import worker_count
-
-    return max(FEWEST_TASKS, worker_count(context.scheduler, context.progress))
-
-
 def _joined(ranges: list[range]) -> list[range]:
     """One range in place of several that follow on, as one read is much quicker than many."""
     whole = range(ranges[0].start, ranges[-1].stop, ranges[0].step)
@@ -199,7 +191,7 @@ def _fit_frames(run: Trajectory, reader: Reader, atlas: Atlas, tree: Tree, conte
     every = np.arange(len(tree.parent))
     central, closest = np.full(len(every), -1), np.full(len(every), np.inf)
     residual = total = 0.0
-    spans = run.spans(size=min(BLOCK_FRAMES, max(16, len(run) // _task_count(context))))
+    spans = run.spans(size=min(BLOCK_FRAMES, max(16, len(run) // context.task_count(FEWEST_TASKS))))
     blocks = context.map(fit_block, run, spans, reader, atlas, landmarks, tree.centre, text="Fitting frames")
     for block, span in zip(blocks, spans, strict=True):
         start = run.frames.index(span[0])
@@ -225,7 +217,7 @@ def _result(
     warnings: list[str],
 ) -> Conformations:
     columns = atoms[atlas.rows][atlas.columns]
-    by_distance = columns.shape[1] == 2
+    by_distance, times = columns.shape[1] == 2, time_span(run, run.frames)
     return Conformations(
         settings=settings,
         chosen=chosen,
@@ -240,16 +232,8 @@ def _result(
         central=placed.central,
         atoms=atoms,
         atom_count=len(run.atoms),
-        time_step=_time_step(run),
+        time_step=np.nan if times is None else (times[1] - times[0]) / (len(run) - 1),
         tree=tree.counting(placed.nodes),
         atlas=atlas,
         portraits=Portraits.of(run, molecules, atoms, placed.central[tree.conformations]),
     )
-
-
-def _time_step(run: Trajectory) -> float:
-    """The ps between two frames in use, or NaN where the file gives no time or no even spacing."""
-    rows = np.unique(np.linspace(0, len(run) - 1, 5).astype(int))
-    times = np.array([run.source.time(run.frames[row]) for row in rows], float)
-    steps = np.diff(times) / np.diff(rows)
-    return float(steps.mean()) if len(steps) and steps.min() > 0.98 * steps.max() > 0 else np.nan

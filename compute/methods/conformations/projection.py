@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ...kernels.protocols.conformations import Array, ConformationKernels
+    from ...kernels.backend import Array
+    from ...kernels.protocols.conformations import ConformationKernels
 
 MOST_STEPS = 500
 PATIENCE = 3  # steps over which progress is judged

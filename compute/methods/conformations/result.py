@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ...errors import InputError
-from ..result import Result
+from ..result import Result, part_from_arrays, part_to_arrays
 from .atlas import Atlas
 from .contrast import Contrast, telling_distances
 from .kinetics import Kinetics
@@ -142,25 +142,17 @@ class Conformations(Result):
         row = "{label:12d} {frames:8,d} {share:7.1%} {central_frame:14d} {relative_width:15.2f} "
         row += "{visits:7,d}  {lifetime:.4g}"
         lines += [row.format(**conformation) for conformation in facts["conformations"]]
-        return "\n".join(
-            [*lines, *(line for line in super().report().splitlines() if line.startswith("chose "))]
-        )
+        return "\n".join([*lines, *self.choice_lines()])
 
     def to_arrays(self) -> dict[str, Any]:
         arrays = super().to_arrays()
         for name in _PARTS:
-            part = arrays.pop(name)
-            arrays |= {
-                f"{name}_{field.name}": getattr(part, field.name) for field in dataclasses.fields(part)
-            }
+            arrays.update(part_to_arrays(name, arrays.pop(name)))
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
-        parts = {
-            name: kind(**{field.name: arrays[f"{name}_{field.name}"] for field in dataclasses.fields(kind)})
-            for name, kind in _PARTS.items()
-        }
+        parts = {name: part_from_arrays(kind, name, arrays) for name, kind in _PARTS.items()}
         result = super().from_arrays({**arrays, **parts}, **common)
         result._check()
         return result

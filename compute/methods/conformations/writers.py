@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...files import write_csv
-from ..figures import CATEGORY_COLORS, FIGURE_ENDINGS, INK, MUTED, figure_file
+from ...words import with_unit
+from ..figures import FIGURE_ENDINGS, INK, MUTED, category_code, figure_file
 from .result import Conformations
 
 if TYPE_CHECKING:
@@ -41,12 +42,7 @@ def write_figure(result: Conformations, path: Path) -> None:
 
 def axis_labels(result: Conformations) -> tuple[str, str]:
     name = "Component" if len(result.atlas.axes) else "Map axis"
-    unit = f" ({result.unit})" if result.unit else ""
-    return f"{name} 1{unit}", f"{name} 2{unit}"
-
-
-def _color(label: int) -> str:
-    return MUTED if label < 0 else f"#{CATEGORY_COLORS[label % len(CATEGORY_COLORS)]}"
+    return with_unit(f"{name} 1", result.unit), with_unit(f"{name} 2", result.unit)
 
 
 def _draw_map(axes: Axes, result: Conformations) -> None:
@@ -61,7 +57,7 @@ def _draw_map(axes: Axes, result: Conformations) -> None:
     size = float(np.clip(250 / count**0.5, 0.6, 24))
     for label in range(-1, result.count):
         points = result.xy[result.labels == label]
-        axes.scatter(*points.T, s=size, color=_color(label), linewidths=0, zorder=2, rasterized=dense)
+        axes.scatter(*points.T, s=size, color=category_code(label), linewidths=0, zorder=2, rasterized=dense)
     for label, frame in enumerate(result.central_frames):
         if frame >= 0:
             x, y = result.xy[np.searchsorted(result.frames, frame)]
@@ -85,13 +81,15 @@ def _draw_tree(axes: Axes, result: Conformations) -> None:
             axes.plot(tree.width[[node, node, child]], corner, color=INK, linewidth=0.8)
     for node in leaves.tolist():
         axes.plot([float(tree.width[node]), 0.0], [heights[node]] * 2, ":", color=MUTED, linewidth=0.6)
-        axes.plot(tree.width[node], heights[node], "o", color=_color(int(tree.cluster[node])), markersize=7)
+        axes.plot(
+            tree.width[node], heights[node], "o", color=category_code(int(tree.cluster[node])), markersize=7
+        )
     shares = [f"{tree.cluster[node]}:  {tree.size[node] / len(result.frames):.0%}" for node in leaves]
     axes.set_yticks(range(len(leaves)), shares)
     axes.tick_params(axis="y", length=0, labelleft=False, labelright=True)
     axes.spines["left"].set_visible(False)
     axes.set(xlim=(1.1 * tree.width.max() or 1, 0), ylim=(len(leaves) - 0.5, -0.5), title="Splitting tree")
-    axes.set_xlabel(f"Width ({result.unit})" if result.unit else "Width")
+    axes.set_xlabel(with_unit("Width", result.unit))
 
 
 def _draw_strip(axes: Axes, result: Conformations) -> None:
@@ -101,7 +99,7 @@ def _draw_strip(axes: Axes, result: Conformations) -> None:
     for label in range(lowest, result.count):
         frames = result.frames[result.labels == label]
         style = {
-            "color": _color(label),
+            "color": category_code(label),
             "markersize": height,
             "markeredgewidth": np.clip(450 / len(result.frames), 0.3, 4),
         }

@@ -31,12 +31,8 @@ def free_energy(
     """The free energy of the selected atoms in the mean cell, and the automatic values that went into it."""
     selection = settings.select or _mobile_species(run)
     atoms = run.select(selection)
-    count = max(16, min(len(run.spans()), 64))  # each task hands back a whole grid's worth
-    if context.scheduler is not None:
-        from ...cluster import worker_count
-
-        count = max(count, worker_count(context.scheduler, context.progress))
-    count = min(count, len(run))
+    usual = max(16, min(len(run.spans()), 64))  # each task hands back a whole grid's worth
+    count = min(context.task_count(usual), len(run))
     tasks = [run.frames[len(run) * k // count : len(run) * (k + 1) // count] for k in range(count)]
     first = run.read(run.frames[:1])
     wraps = first.periodic & first.is_periodic
@@ -133,7 +129,7 @@ def _frames_of_reference(block: Block, box: np.ndarray | None = None) -> tuple[n
     """Each frame's origin and cell, cut down to `box`. With nothing periodic they are the fixed axes."""
     origins, cells = np.zeros((len(block), 3)), np.tile(np.eye(3), (len(block), 1, 1))
     if block.cells is not None and block.is_periodic:
-        origins, cells = origins if block.origins is None else block.origins, block.cells.copy()
+        origins, cells = block.corners(), block.cells.copy()
         for axis in np.flatnonzero(~block.periodic):  # a slab may have no vector across it
             flat = ~cells[:, axis].any(axis=1)
             cells[flat, axis] = np.linalg.svd(cells[flat])[2][:, -1]

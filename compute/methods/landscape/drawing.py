@@ -66,11 +66,6 @@ class Drawing:
         )
 
 
-def rgb(code: str) -> tuple[float, float, float]:
-    red, green, blue = (byte / 255 for byte in bytes.fromhex(code[1:]))
-    return red, green, blue
-
-
 def pen(shade: int) -> tuple[float, float]:
     """The width in points and the strength of ink, from 0 to 1, of a shade."""
     share = shade / (SHADES - 1)

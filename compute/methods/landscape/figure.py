@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from ..figures import INK, MUTED, figure_file, plain_ticks
+from ...words import with_unit
+from ..figures import INK, MUTED, figure_file, plain_ticks, rgb
 from .charts import cut, energy_range, persistence_curve
-from .drawing import BARRIER, CHOSEN, MINIMUM, SHADES, Drawing, draw, pen, place_labels, rgb
+from .drawing import BARRIER, CHOSEN, MINIMUM, SHADES, Drawing, draw, pen, place_labels
 from .paths import Pathway
 from .result import Landscape
 from .wording import Wording, headline
@@ -161,10 +162,9 @@ def _persistence(axes: Any, result: Landscape, words: Wording) -> None:
     thresholds, counts = persistence_curve(result.graph.hierarchy)
     axes.step(thresholds, counts, where="post", color=MINIMUM)
     axes.axvline(np.clip(result.persistence, thresholds[0], thresholds[-1]), color=CHOSEN)
-    unit = f" ({result.surface.unit})" if words.unit else ""
     axes.set(
         xscale="log",
-        xlabel=f"Persistence{unit}",
+        xlabel=with_unit("Persistence", result.surface.unit),
         ylabel="Minima",
         title=f"Threshold {result.persistence:g}{words.unit}",
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...model.grid import Grid, Host
 from .. import load_method
 from ..method import Context
-from ..result import Result
+from ..result import Result, part_to_arrays
 from .export import document
 from .graph import Barriers, Graph, Minima
 from .hierarchy import build
@@ -119,8 +119,7 @@ class Landscape(Result):
         arrays |= (
             {"host_positions": host.positions, "host_elements": host.elements.astype(str)} if host else {}
         )
-        for prefix, table in (("minima", self.minima), ("barriers", self.barriers)):
-            arrays |= {f"{prefix}_{column.name}": getattr(table, column.name) for column in fields(table)}
+        arrays |= part_to_arrays("minima", self.minima) | part_to_arrays("barriers", self.barriers)
         arrays |= {"minima_xy": self.xy, "percolation": np.array(self.percolation, float)}
         return {name: value for name, value in arrays.items() if value is not None}
 

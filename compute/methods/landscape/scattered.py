@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels.protocols.landscape import WALL, shift_units
 from ...memory import require_memory
 from ...model.grid import Grid
+from ..molecules import components
 
 MOST_NEIGHBOURS = 128
 
@@ -68,11 +69,7 @@ def connect(grid: Grid, points: np.ndarray) -> Edges:
 
 
 def _parts(pairs: np.ndarray, count: int) -> np.ndarray:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    joined = coo_array((np.ones(len(pairs), bool), np.divmod(pairs, count)), shape=(count, count))
-    return connected_components(joined, directed=False)[1]
+    return components(np.column_stack(np.divmod(pairs, count)), count)
 
 
 def descend(values: np.ndarray, edges: Edges) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...settings import specs
+from ...words import counted
 from .graph import Graph
 from .paths import Pathway
 
@@ -103,13 +104,9 @@ class Wording:
         ]
 
 
-def counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
-
-
 def headline(result: Landscape) -> str:
     minima = counted(len(result.minima), "minimum", "minima")
-    return f"{minima}, {counted(len(result.barriers), 'barrier', 'barriers')}"
+    return f"{minima}, {counted(len(result.barriers), 'barrier')}"
 
 
 def report(result: Landscape) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.backend import Backend
 from ...kernels.protocols.scalespace import ScaleSpaceKernels
-from ...kernels.threads import thread_count
 from ...memory import require_memory
 from ...model import Trajectory
 from ..method import Context
+from ..timing import time_span
 from .probe import Probe
 from .projection import Nodes, splat_table
 from .result import ScaleSpace
@@ -51,7 +51,7 @@ def compute(run: Trajectory, settings: ScaleSpaceSettings, context: Context) -> 
         chosen["range"] = f"{low:g}:{high:g}"
     if settings.sigma is None:
         chosen["sigma"] = suggested
-    times = [run.source.time(run.frames[k]) for k in (0, count // 2, -1)]
+    times = time_span(run, run.frames)
     return ScaleSpace(
         settings=settings,
         chosen=chosen,
@@ -66,7 +66,7 @@ def compute(run: Trajectory, settings: ScaleSpaceSettings, context: Context) -> 
         unit=probe.measure.unit,
         distance=_distance_title(settings, chosen),
         parameters="" if probe.measure.pairs is None else probe.measure.pairs.source,
-        time_span=_even_times(times, count),
+        time_span=None if times is None else np.array(times),
     )
 
 
@@ -97,14 +97,9 @@ def splat_block(
 
 def _spans(run: Trajectory, probe: Probe, context: Context) -> list[range]:
     """Blocks that fit in memory, and enough of them for every thread or worker."""
-    hands = thread_count()
-    if context.scheduler is not None:
-        from ...cluster import worker_count
-
-        hands = worker_count(context.scheduler, context.progress)
     fitting = len(run.spans(run.frames[:_MOST_FRAMES])[0])
     brief = _MOST_PAIRS // (len(probe.chosen) * max(len(probe.partner), 1))
-    return run.spans(size=max(1, min(fitting, brief, len(run) // hands)))
+    return run.spans(size=max(1, min(fitting, brief, len(run) // context.workers())))
 
 
 def _occupied_range(
@@ -133,12 +128,3 @@ def _distance_title(settings: ScaleSpaceSettings, chosen: dict[str, object]) -> 
         "cylinder": f"Distance from the {axis} axis through {place}",
         "plane": f"Height along {axis} above {place}",
     }[settings.shape]
-
-
-def _even_times(times: list[float | None], count: int) -> np.ndarray | None:
-    """The first and last time, if the middle one shows that they are evenly spaced."""
-    first, middle, last = times
-    if first is None or middle is None or last is None or not last > first:
-        return None
-    step = (last - first) / (count - 1)
-    return np.array([first, last]) if abs(first + count // 2 * step - middle) < 0.25 * step else None

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...files import write_csv
 from ...kernels.backend import CPU
+from ...words import shorten, with_unit
 from ..figures import ACCENT, HIGHLIGHT, INK, MUTED, figure_file, plain_ticks
 from .result import ScaleSpace
 from .settings import PAIR_MEASURES
@@ -20,14 +21,8 @@ _COLUMNS = 1200
 _MARKERS = {"rise": "^", "fall": "v", "peak": "o", "valley": "o"}
 
 
-def with_unit(title: str, unit: str, per_length: bool = False) -> str:
-    if per_length:
-        return f"{title} ({unit} per Å)" if unit else f"{title} per Å"
-    return f"{title} ({unit})" if unit else title
-
-
-def shorten(text: str, length: int) -> str:
-    return text if len(text) <= length else text[: length - 1] + "…"
+def per_length(title: str, unit: str) -> str:
+    return f"{title} ({unit} per Å)" if unit else f"{title} per Å"
 
 
 def full_title(result: ScaleSpace) -> str:
@@ -76,7 +71,7 @@ def write_figure(result: ScaleSpace, path: Path) -> None:
     with figure_file(path, size) as figure:
         figure.suptitle(title, x=0.01, ha="left", fontsize=10)
         if single:
-            only, amount = figure.subplots(), with_unit(result.title, result.unit, True)
+            only, amount = figure.subplots(), per_length(result.title, result.unit)
             only.axhline(0, color=MUTED, linewidth=0.5)
             only.plot(middles, profile, color=ACCENT)
             only.set(xlabel=distance, ylabel=amount, xlim=result.edges[[0, -1]])
@@ -122,7 +117,7 @@ def _draw_slice(result: ScaleSpace, axes: Any, bar: Any) -> None:
     image = axes.imshow(
         values.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto"
     )
-    axes.figure.colorbar(image, cax=bar, label=with_unit(shorten(result.title, 30), result.unit, True))
+    axes.figure.colorbar(image, cax=bar, label=per_length(shorten(result.title, 30), result.unit))
     if values.min() > -1e-3 * limit:
         bar.set_ylim(0, limit)
 

@@ -12,8 +12,8 @@ from ...errors import InputError
 from ...model import Trajectory
 from ...model.atoms import categories
 from ...model.provenance import SAMPLE_PREFIX
+from ...model.units import KCAL
 
-KJ_PER_KCAL = 4.184
 UFF = "UFF by element (Rappé et al., 1992), with geometric means"
 
 # Each element's distance of lowest energy (Å) and well depth (kcal/mol) in the Universal Force Field.
@@ -92,7 +92,7 @@ def amber_coefficients(text: str, path: Path, atom_count: int) -> tuple[np.ndarr
     if kinds.min() < 0 or kinds.max() >= count:
         raise damaged("ATOM_TYPE_INDEX")
     # A negative index points to a 10-12 term, which today's force fields keep at zero.
-    table = np.where(pairs > 0, terms[:, np.maximum(pairs, 1) - 1], 0.0) * KJ_PER_KCAL
+    table = np.where(pairs > 0, terms[:, np.maximum(pairs, 1) - 1], 0.0) * KCAL
     return kinds.astype(np.int32), np.ascontiguousarray(table.reshape(2, count, count), np.float32)
 
 
@@ -111,5 +111,5 @@ def _by_element(run: Trajectory, atoms: np.ndarray) -> Coefficients:
     distance, depth = (
         np.sqrt(np.outer(column, column)) for column in np.array([known[s] for s in symbols]).T
     )
-    table = KJ_PER_KCAL * depth * np.array([distance**12, 2 * distance**6])
+    table = KCAL * depth * np.array([distance**12, 2 * distance**6])
     return Coefficients(kinds, table.astype(np.float32), UFF)

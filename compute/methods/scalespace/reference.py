@@ -49,7 +49,7 @@ class Reference:
         centres = members.positions.mean(axis=1, dtype=np.float64)
         if block.cells is None or not block.is_periodic:
             return centres
-        origins = np.zeros((len(block), 1, 3)) if block.origins is None else block.origins[:, None]
+        origins = block.corners()[:, None]
         fractions = ((members.positions - origins) @ inverses(block.cells)).astype(np.float32)
         angles = np.float32(2 * np.pi) * fractions
         middles = np.arctan2(np.sin(angles).sum(axis=1), np.cos(angles).sum(axis=1)) / (2 * np.pi) % 1

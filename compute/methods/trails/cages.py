@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.protocols.trails import Points
 from ...model import Cell, Trajectory, nearest_image
+from ..timing import spread
 from .plateau import atom_spacing
 from .result import Trails
 
@@ -30,7 +31,7 @@ class Framework:
     @classmethod
     def of(cls, run: Trajectory, result: Trails) -> Framework:
         wanted = int(np.clip(POSITIONS_READ // len(run.atoms), 2, MOST_FRAMES))
-        positions = run.read(result.frames[:: max(1, (len(result.frames) - 1) // (wanted - 1))]).positions
+        positions = run.read(spread(result.frames, wanted)).positions
         moved = nearest_image(positions - positions[0], result.cell)
         strays = np.linalg.norm(moved - moved.mean(axis=0), axis=2).max(axis=0)
         _, kinds = run.atoms.species

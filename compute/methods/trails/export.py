@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...files import write_csv
-from ..figures import figure_file, plain_ticks
+from ..figures import category_code, figure_file, plain_ticks
 from .result import Trails
 
 ROWS_AT_A_TIME = 50_000
@@ -49,7 +49,7 @@ def write_figure(result: Trails, path: Path) -> None:
         for kind, (name, points) in enumerate(
             zip(result.species.names, result.points_per_level().T, strict=True)
         ):
-            color = f"C{kind % 10}"
+            color = category_code(kind)
             axes[0].plot(points, "o-", color=color, markersize=3, label=name)
             if moved.msd[kind].any():
                 at = [moved.plateaus[kind]]

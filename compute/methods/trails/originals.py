@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels.backend import CPU
 from ...kernels.protocols.trails import Points
 from ...model import Cell, Trajectory, nearest_image
+from ...model.cell import unpack_lattices
 from ..stream import stream
 from .merging import Rule, merge_first
 from .result import Trails
@@ -45,8 +46,7 @@ def original_points(run: Trajectory, result: Trails, rows: np.ndarray, most: int
         near = finder.at(rows, np.array(block.frames)[:, None])
         positions = block.positions
         if thinned and block.is_periodic:  # too far apart to unwrap, but the merged points know the image
-            lattices = block.lattices()
-            basis, inverse = lattices[:, :9].reshape(-1, 3, 3), lattices[:, 9:18].reshape(-1, 3, 3)
+            basis, inverse = unpack_lattices(block.lattices())
             positions += np.rint((finder.points.positions[near] - positions) @ inverse) @ basis
         positions = np.where(np.isfinite(positions), positions, finder.points.positions[near])
         chunks.append((positions, finder.points.state[near]))

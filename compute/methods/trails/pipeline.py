@@ -11,6 +11,7 @@ from ...kernels.backend import CPU
 from ...kernels.protocols.trails import Points
 from ...model import Trajectory
 from ..method import Context
+from ..timing import time_span
 from .merging import Rule, join_groups, merge_first, merge_further, merge_group, read_chunks, to_host
 from .result import Trails
 from .settings import NEAREST_SPECIES, TrailsSettings, split_coordination
@@ -54,10 +55,8 @@ def compute(run: Trajectory, settings: TrailsSettings, context: Context) -> Trai
 
 def _merge_on_cluster(run: Trajectory, subject: Subject, rule: Rule, context: Context) -> Points:
     """One group of atoms for each worker, since every group has to read through the whole run."""
-    from ...cluster import worker_count
-
     atoms = len(subject.species.atoms)
-    parts = np.array_split(np.arange(atoms), min(atoms, worker_count(context.scheduler, context.progress)))
+    parts = np.array_split(np.arange(atoms), min(atoms, context.workers()))
     groups = [subject.species.take(part) for part in parts]
     merged = context.map(merge_group, run, groups, subject.counting, subject.has_gaps, rule)
     return Points(*map(context.backend.asarray, join_groups(list(merged))))
@@ -73,7 +72,6 @@ def _result(
     context: Context,
 ) -> Trails:
     on_host = tuple(to_host(level, context.backend) for level in levels)
-    start, end = run.source.time(frames[0]), run.source.time(frames[-1])
     chosen = _chosen(settings, subject, len(levels))
     return Trails(
         settings=settings,
@@ -87,7 +85,7 @@ def _result(
         shells=subject.shells,
         radii=None if subject.counting is None else subject.counting.radii,
         cell=subject.cell,
-        times=None if start is None or end is None else (float(start), float(end)),
+        times=time_span(run, frames),
         resident=None if context.backend is CPU else (context.backend, tuple(levels)),
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...kernels.backend import CPU, Backend
 from ...kernels.protocols.trails import Points
 from ...model import Cell
-from ..result import Result
+from ..result import Result, part_from_arrays, part_to_arrays
 from .plateau import Displacements
 from .settings import TrailsSettings
 from .shells import Shells
@@ -33,7 +33,7 @@ class Trails(Result):
     shells: Shells | None = None
     radii: np.ndarray | None = None  # (S,) Å within which neighbours were counted
     cell: Cell | None = None  # averaged over the run
-    times: tuple[float, float] | None = None  # ps at the first and last frames, where the file says
+    times: tuple[float, float] | None = None  # ps at the first and last frames, if they are evenly spaced
     resident: tuple[Backend, tuple[Points, ...]] | None = field(
         default=None, repr=False
     )  # `levels` on a device
@@ -136,9 +136,10 @@ class Trails(Result):
             named = level._asdict()
             named["first_frame"] = self._in_file(named.pop("first"))
             named["state"] = None if self.radii is None else level.state
-            arrays |= _prefixed("" if number == len(self.levels) else f"level{number}_", named)
-        for prefix, part in (("msd_", self.displacements), ("rdf_", self.shells), ("cell_", self.cell)):
-            arrays |= _prefixed(prefix, {f.name: getattr(part, f.name) for f in fields(part)} if part else {})
+            prefix = "" if number == len(self.levels) else f"level{number}_"
+            arrays |= {prefix + name: array for name, array in named.items()}
+        for prefix, part in (("msd", self.displacements), ("rdf", self.shells), ("cell", self.cell)):
+            arrays |= part_to_arrays(prefix, part)
         return {name: np.asarray(value) for name, value in arrays.items() if value is not None}
 
     @classmethod
@@ -154,29 +155,21 @@ class Trails(Result):
             _check(points, len(arrays["atoms"]))
             return points
 
-        def part(kind: Any, prefix: str) -> Any:
-            names = [f.name for f in fields(kind)]
-            return kind(*(arrays[prefix + name] for name in names)) if prefix + names[0] in arrays else None
-
         return cls(
             species=Species(arrays["atoms"], tuple(map(str, arrays["species_names"])), arrays["species"]),
             frames=frames,
             levels=(*(level(f"level{number}_") for number in range(1, len(arrays["cutoffs"]))), level("")),
             cutoffs=arrays["cutoffs"],
-            displacements=part(Displacements, "msd_"),
-            shells=part(Shells, "rdf_"),
+            displacements=part_from_arrays(Displacements, "msd", arrays),
+            shells=part_from_arrays(Shells, "rdf", arrays) if "rdf_rdf" in arrays else None,
             radii=arrays.get("radii"),
-            cell=part(Cell, "cell_"),
+            cell=part_from_arrays(Cell, "cell", arrays) if "cell_vectors" in arrays else None,
             times=tuple(arrays["times"].tolist()) if "times" in arrays else None,
             **common,
         )
 
     def _in_file(self, first: np.ndarray) -> np.ndarray:
         return self.frames.start + self.frames.step * first.astype(np.int64)
-
-
-def _prefixed(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
-    return {prefix + name: array for name, array in arrays.items()}
 
 
 def _check(points: Points, atoms: int) -> None:

@@ -38,14 +38,14 @@ def measure_shells(
     run: Trajectory, species: Species, selection: str, seed: int, progress: Progress
 ) -> Shells:
     """A species that has no partner nearby gets a radius of NaN."""
-    from ...kernels.cpu.neighbours import pairs_within
+    from ...kernels.cpu.neighbours import pairs_across
 
     known, kinds = run.atoms.species
     if selection != NEAREST_SPECIES:  # then there are two kinds: the partners, and the rest
         known, kinds = (selection, ""), np.ones(len(run.atoms), np.int32)
         kinds[run.select(selection)] = 0
     sample = species.sample(CENTRES_PER_SPECIES, seed)
-    own = np.full(len(run.atoms), -1)
+    own, everyone = np.full(len(run.atoms), -1), np.ones(len(run.atoms), bool)
     own[sample.atoms] = sample.index
     wanted = int(np.clip(POSITIONS_READ // len(run.atoms), 1, MOST_FRAMES))
     frames = run.frames[:: -(-len(run.frames) // wanted)]
@@ -58,13 +58,8 @@ def measure_shells(
     )
     for row in range(len(block)):
         progress.update(row / len(block))
-        pairs, vectors = pairs_within(
-            block.positions[row], block.cell(row), reach * np.array([[0, 1], [1, 1]]), own >= 0
-        )
-        distances = np.tile(np.linalg.norm(vectors, axis=1), 2)
-        centres, others = np.concatenate([pairs, pairs[:, ::-1]]).T
-        kept = np.flatnonzero(own[centres] >= 0)
-        centres, others, distances = centres[kept], others[kept], distances[kept]
+        pairs, vectors = pairs_across(block.positions[row], block.cell(row), reach, own >= 0, everyone)
+        (centres, others), distances = pairs.T, np.linalg.norm(vectors, axis=1)
         bins = np.minimum(distances * (BINS / reach), BINS - 1).astype(np.int64)
         np.add.at(counts, (own[centres], kinds[others], bins), 1.0)
         closest = np.full(len(own), np.inf, np.float32)

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...model import Cell, Trajectory
 from ..method import Context
+from ..timing import spread
 from .merging import Chunk, Counting
 from .plateau import Displacements, measure_displacements
 from .settings import TrailsSettings, split_coordination
@@ -93,7 +94,7 @@ def _mean_cell(run: Trajectory) -> Cell | None:
     if first is None:
         return None
     wanted = int(np.clip(1_000_000 // len(run.atoms), 2, 32))
-    block = run.read(run.frames[:: max(1, (len(run.frames) - 1) // (wanted - 1))], np.array([0]))
+    block = run.read(spread(run.frames, wanted), np.array([0]))
     if block.cells is None or not (known := block.cells.any(axis=(1, 2))).any():
         return first
     origin = first.origin if block.origins is None else block.origins[known].mean(axis=0)

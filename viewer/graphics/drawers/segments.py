@@ -6,7 +6,7 @@ from .call import Call
 
 def draw_cylinders(call: Call, cylinders: Cylinders) -> None:
     call.set_radius(cylinders.radius, len(cylinders.starts))
-    call.defines |= {"HALVES", "FLAT_CAPS"} if cylinders.caps == "flat" else {"HALVES"}
+    call.defines.add("HALVES")
     end_color = cylinders.color if cylinders.end_color is None else cylinders.end_color
     _draw(call, cylinders, cylinders.color, end_color)
 

@@ -61,7 +61,7 @@ def plate_bitmap(size: tuple[int, int], rounding: float, color: RGB) -> Image.Im
 
 def color_bar_bitmap(bar: ColorBar, size: float, ink: RGB, rim: RGB) -> Image.Image:
     low, high = map(float, bar.range)
-    marks = ticks(low, high)
+    marks = ticks(low, high, bar.whole)
     thick, length, top = round(0.95 * size), round(12 * size), round((2.2 if bar.title else 0.8) * size)
     numbers = _width([text for _, text in marks], size) + 0.7 * size
     width = max(numbers + thick, _width([bar.title], size)) + 0.5 * size
@@ -137,12 +137,12 @@ def round_number(most: float) -> float:
     return power * max(digit for digit in (1, 2, 5) if digit * power <= most * (1 + 1e-9))
 
 
-def ticks(low: float, high: float) -> list[tuple[float, str]]:
+def ticks(low: float, high: float, whole: bool = False) -> list[tuple[float, str]]:
     """Round values between two ends, in either order, each with its text."""
     low, high = sorted((low, high))
     if not (math.isfinite(high - low) and high - low > 1e-12 * abs(high)):
         return [(low, f"{low:.4g}".replace("-", "−"))]
-    step = round_number((high - low) / 2.8)
+    step = round_number(max((high - low) / 2.8, float(whole and high - low >= 1)))
     values = [step * i for i in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]
     place, largest = math.floor(math.log10(step) + 1e-9), max(abs(low), abs(high))
     digits = math.floor(math.log10(largest)) - place + 1

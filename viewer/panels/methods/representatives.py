@@ -10,7 +10,7 @@ from ...scene.layers.representatives.layer import NAMES, RepresentativeLayer
 from ...scene.layers.representatives.style import COLORINGS
 from ..base import Panel
 from ..forms import edit
-from ..theme import Theme, em, faded
+from ..theme import Theme, em, faded, packed
 from ..widgets import button, fact, heading, note, same_line_if_fits, text, tooltip
 
 _ABOUT = {
@@ -102,7 +102,7 @@ def _quality_bar(qualities: np.ndarray, row: int, shown: bool) -> None:
     imgui.progress_bar(quality, imgui.ImVec2(-1e-3, 0), "")
     imgui.pop_style_color()
     corner, padding = imgui.get_item_rect_min(), imgui.get_style().frame_padding
-    imgui.get_window_draw_list().add_text(corner + padding, imgui.get_color_u32(Theme.TEXT), f"{quality:.3f}")
+    imgui.get_window_draw_list().add_text(corner + padding, packed(Theme.TEXT), f"{quality:.3f}")
     tooltip(f"{_QUALITY} Its mean over the run is {qualities.mean():.3f}.")
 
 

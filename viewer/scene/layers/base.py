@@ -15,7 +15,7 @@ from ....compute.methods.result import Result
 from ....compute.progress import Progress
 from ....compute.settings import Settings
 from ..memo import Memo
-from ..moment import Moment
+from ..moment import Moment, needs_run
 from ..primitives import Primitive
 
 if TYPE_CHECKING:
@@ -113,6 +113,8 @@ class MethodLayer(Layer[Style], Generic[S, R, Style]):
         self.given_style: Mapping[str, Any] | None = dict(style or {})  # None once the first result is in
 
     def compute(self, data: Any, settings: S, backend: Any, scheduler: Any, progress: Progress) -> R:
+        if data is None:
+            raise needs_run("This change")
         return self.method.run(
             data, settings, backend, scheduler if self.method.clustered else None, progress
         )

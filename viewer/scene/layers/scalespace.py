@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ....compute.errors import InputError
 from ....compute.kernels.backend import CPU
 from ....compute.methods.scalespace import METHOD, ScaleSpace, ScaleSpaceSettings
-from ....compute.methods.scalespace.export import shorten, with_unit
 from ....compute.methods.scalespace.probe import Probe
 from ....compute.methods.scalespace.settings import parse_range, show_range
 from ....compute.methods.scalespace.strips import round_up
 from ....compute.model import Frame, Trajectory
 from ....compute.progress import Progress
 from ....compute.settings import Settings, setting
+from ....compute.words import shorten, with_unit
 from ..atom_shapes import AtomPainter, Kind
 from ..moment import Moment
 from ..primitives import Color, ColorBar, Lines, Mapped, Primitive, Spheres
@@ -89,11 +88,9 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         self, data: Any, settings: ScaleSpaceSettings, backend: Any, scheduler: Any, progress: Progress
     ) -> ScaleSpace:
         result = self.result
-        if result is not None and (data is None or data.provenance == result.provenance):
-            if (rescaled := result.rescaled(settings)) is not None:
-                return rescaled
-            if data is None:
-                raise InputError("This change needs the trajectory. Open it together with the result.")
+        is_current = result is not None and (data is None or data.provenance == result.provenance)
+        if result is not None and is_current and (rescaled := result.rescaled(settings)) is not None:
+            return rescaled
         return super().compute(data, settings, backend, scheduler, progress)
 
     def suggest_style(self, result: ScaleSpace, scene: Scene) -> Mapping[str, Any]:

@@ -1,10 +1,11 @@
 """Counts where atoms have been."""
 
 import numpy as np
-from numba import njit
+
+from ..jit import kernel
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def count_visits(
     positions: np.ndarray, to_fractions: np.ndarray, wraps: np.ndarray, counts: np.ndarray
 ) -> None:

@@ -4,13 +4,13 @@ Every back end uses these.
 """
 
 import numpy as np
-from numba import njit
 
 from ...protocols.landscape import BASIN_A, BASIN_B, SHIFT
+from ..jit import kernel
 from .rows import scramble
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def flood(
     links: np.ndarray, death: np.ndarray, across: np.ndarray, across_shift: np.ndarray, loops: np.ndarray
 ) -> None:
@@ -48,7 +48,7 @@ def flood(
             death[root_b], across[root_b], across_shift[root_b] = link, a, -shift - to_b
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def first_links(
     links: np.ndarray, owner: np.ndarray, cell: np.ndarray, table: np.ndarray, found: np.ndarray
 ) -> int:
@@ -78,7 +78,7 @@ def first_links(
     return used
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def hang_tree(links: np.ndarray, death: np.ndarray, upward: np.ndarray, order: np.ndarray) -> None:
     """Root the tree of the links at which basins die, by plucking leaves.
 

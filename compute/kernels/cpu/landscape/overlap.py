@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ..jit import kernel
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def remove_overlaps(
     xy: np.ndarray,
     home: np.ndarray,

@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
+from ..jit import helper, kernel
 
 UNKNOWN = -2
 MOST_OFFSETS = 31  # that one barrier search can take: each needs two bits
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _neighbour_runs(
     row: int, shape: np.ndarray, units: np.ndarray, offsets: np.ndarray, runs: np.ndarray
 ) -> int:
@@ -54,7 +55,7 @@ def _neighbour_runs(
     return found
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def descend_rows(
     first_row: int,
     stop_row: int,
@@ -92,7 +93,7 @@ def descend_rows(
                 downhill[point], steps[point] = point + runs[run, 2], runs[run, 3]
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def follow(downhill: np.ndarray, shifts: np.ndarray, minima: np.ndarray, basins: np.ndarray) -> None:
     """Fill `basins`, and turn each step's shift into the sum over the whole way down."""
     for point in range(len(basins)):
@@ -113,14 +114,14 @@ def follow(downhill: np.ndarray, shifts: np.ndarray, minima: np.ndarray, basins:
             point = downhill[point]
 
 
-@njit(nogil=True, cache=True)
+@helper
 def scramble(a: Any, b: Any, shift: int) -> int:
     """A hash of a link, from 0 to 2³¹."""
     mixed = (a * 0x1E3779B97F4A7C15) ^ (b * 0x42B2AE3D27D4EB4F) ^ (shift * 0x165667B19E3779F9)
     return (((mixed ^ (mixed >> 29)) * 0x3F58476D1CE4E5B9) >> 32) & 0x7FFFFFFF
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def search_rows(
     first_row: int,
     stop_row: int,

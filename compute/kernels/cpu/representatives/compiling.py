@@ -6,10 +6,9 @@ from llvmlite import ir
 from numba import float32
 from numba.extending import intrinsic
 
-from ..jit import as_helper, as_kernel
+from ..jit import as_helper, helper
 from ..periodic import nearest_image
 
-kernel, helper = as_kernel(), as_helper()
 # No NaN reaches these loops, and their sums may be taken in any order.
 vector_helper = as_helper(fastmath={"nnan", "nsz", "reassoc", "contract"})
 

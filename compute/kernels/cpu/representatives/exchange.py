@@ -7,7 +7,8 @@ are not vectorised.
 import numpy as np
 
 from ...protocols.representatives import FREE, NOISE
-from .compiling import helper, kernel, larger, vector_helper
+from ..jit import helper, kernel
+from .compiling import larger, vector_helper
 from .heap import heapify, pop
 
 

@@ -3,7 +3,7 @@ the order of insertion."""
 
 import numpy as np
 
-from .compiling import helper
+from ..jit import helper
 
 
 @helper

@@ -6,7 +6,7 @@ They run on the host for every back end, as in the paper: few sites take part, a
 import numpy as np
 
 from ...protocols.representatives import FREE
-from .compiling import helper, kernel
+from ..jit import helper, kernel
 from .exchange import close_holes
 from .heap import heapify, pop
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...protocols.representatives import NOISE
-from .compiling import helper, kernel, larger, shortest, vector_helper
+from ..jit import helper, kernel
+from .compiling import larger, shortest, vector_helper
 
 
 @kernel

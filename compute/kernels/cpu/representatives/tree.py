@@ -5,7 +5,8 @@ SciPy's tree knows only rectangular periodic cells and cannot remove points, and
 
 import numpy as np
 
-from .compiling import helper, kernel, shortest
+from ..jit import helper, kernel
+from .compiling import shortest
 from .heap import heapify, sink
 
 

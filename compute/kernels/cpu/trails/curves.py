@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ...protocols.trails import Points, Smoothing
 from ...threads import in_ranges
+from ..jit import helper, kernel
 
 QUADRATIC, CUBIC = int(Smoothing.QUADRATIC), int(Smoothing.CUBIC)
 
@@ -47,7 +47,7 @@ def _grain(offsets: np.ndarray) -> int:
     return 500_000 * len(offsets) // max(int(offsets[-1]), 1)
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _distance(positions: np.ndarray, i: int, j: int) -> float:
     total = 0.0
     for axis in range(3):
@@ -55,7 +55,7 @@ def _distance(positions: np.ndarray, i: int, j: int) -> float:
     return math.sqrt(total)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _fill_vertices(
     point_offsets: np.ndarray,
     positions: np.ndarray,
@@ -113,7 +113,7 @@ def _fill_vertices(
                 vertex += 1
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _fill_values(
     point_offsets: np.ndarray,
     values: np.ndarray,

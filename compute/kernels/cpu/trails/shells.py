@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ....model import Cell
 from ....model.cell import inverses
 from ...threads import in_ranges, ordered_map
-from ..neighbours import pairs_within
+from ..jit import as_kernel, helper
+from ..neighbours import pairs_across
 
 # Trying a pair takes about a nanosecond. A cell list costs about this many per frame, and this many per atom.
 LIST_PER_FRAME, LIST_PER_ATOM = 400_000, 400
@@ -39,21 +39,17 @@ def coordination(
 def _by_cell_list(
     positions: np.ndarray, cells: np.ndarray, centres: np.ndarray, partners: np.ndarray, radius: float
 ) -> np.ndarray:
-    kinds = np.zeros(positions.shape[1], np.int32)  # 1 for a centre, 2 for a partner, 3 for both
-    kinds[centres] += 1
-    kinds[partners] += 2
-    sees = np.outer(np.arange(4) & 1, np.arange(4) & 2) > 0
-    table = radius * (sees | sees.T)
+    roles = [np.isin(np.arange(positions.shape[1]), chosen) for chosen in (centres, partners)]
 
     def count(frame: int) -> np.ndarray:
         cell = Cell(cells[frame], periodic=cells[frame].any(axis=1))
-        pairs, _ = pairs_within(positions[frame], cell, table, kinds)
-        return np.bincount(pairs[kinds[pairs[:, ::-1]] >= 2], minlength=len(kinds))[centres]
+        pairs, _ = pairs_across(positions[frame], cell, radius, roles[0], roles[1])
+        return np.bincount(pairs[:, 0], minlength=positions.shape[1])[centres]
 
     return np.array(list(ordered_map(count, range(len(positions)))), np.int32)
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
+@as_kernel(fastmath={"contract"})
 def _try_every_pair(
     positions: np.ndarray,
     cells: np.ndarray,
@@ -91,6 +87,6 @@ def _try_every_pair(
             counts[frame, column] = found
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _reach(inverse: np.ndarray, axis: int, radius: float) -> int:
     return int(radius * np.sqrt(inverse[0, axis] ** 2 + inverse[1, axis] ** 2 + inverse[2, axis] ** 2) + 0.5)

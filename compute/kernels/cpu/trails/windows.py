@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ..jit import kernel
 
 # The open window of an atom, as float64. Sums are of offsets from the anchor, so they keep their precision.
 ANCHOR, SUM, PREVIOUS, SQUARES, TRAVELLED, FIRST, COUNT, STATE, WINDOW_COLUMNS = (
@@ -20,7 +21,7 @@ ANCHOR, SUM, PREVIOUS, SQUARES, TRAVELLED, FIRST, COUNT, STATE, WINDOW_COLUMNS =
 TILE = 32  # frames that an atom takes in one go, with its window in registers
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def advance(
     positions: np.ndarray,
     states: np.ndarray,
@@ -85,7 +86,7 @@ def advance(
     return closed
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def scatter(
     reals: np.ndarray,
     wholes: np.ndarray,
@@ -109,7 +110,7 @@ def scatter(
         merges[point] = wholes[row, 2] > 1
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def mark_windows(
     offsets: np.ndarray,
     positions: np.ndarray,
@@ -131,7 +132,7 @@ def mark_windows(
                 opens[anchor] = True
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def reduce_windows(
     starts: np.ndarray,
     positions: np.ndarray,

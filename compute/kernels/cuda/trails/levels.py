@@ -6,11 +6,10 @@ import numpy as np
 
 from ...backend import Array
 from ...protocols.trails import UNLIMITED, Points
-from ..runtime import FULL_CARD, Module, blocks_for, cupy, to_device
+from ..runtime import FULL_CARD, WARP, Module, blocks_for, cupy, to_device
 
 WINDOWS = Module("trails/windows.cu")
 LEVELS = Module("trails/levels.cu")
-WARP = 32
 SHORTEST_PIECE = 512  # points: a guess needs room to fall into step with the true windows
 
 

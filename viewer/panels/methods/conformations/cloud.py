@@ -14,9 +14,10 @@ from ....scene.layers.conformations.lasso import inside_polygon, pack_frames, un
 from ....scene.layers.conformations.parts import row_of
 from ....scene.memo import Memo
 from ....scene.primitives import ColorBar
-from ...theme import Theme, em
+from ...theme import Theme, em, packed
 from ...time_axis import PLOT_FLAGS
-from .subject import Subject, packed
+from ...widgets import tell
+from .subject import Subject
 
 HELP = (
     "Click a point to see that frame. Drag to lasso frames; Shift adds to them. The wheel zooms, right-drag "
@@ -44,7 +45,7 @@ class Cloud:
         above: Callable[[], object] | None = None,
     ) -> None:
         """With something `beneath` them, the points are drawn small and unjoined."""
-        if not implot.begin_plot("##cloud", ImVec2(-1, -1), PLOT_FLAGS | implot.Flags_.no_legend):
+        if not implot.begin_plot("##cloud", ImVec2(-1, -1), PLOT_FLAGS):
             return
         before, self.window = self.window, self._view(points)
         for axis, label, ends in zip(
@@ -188,9 +189,7 @@ class Cloud:
             implot.get_plot_draw_list().add_circle(
                 ImVec2(*self.to_screen(points[row])), em(0.3), packed(Theme.TEXT)
             )
-            if imgui.begin_tooltip():
-                imgui.text_unformatted(subject.describe(row))
-                imgui.end_tooltip()
+            tell(subject.describe(row))
 
     def _navigate(self, hovered: bool, mouse: tuple[float, float]) -> None:
         io, held = imgui.get_io(), imgui.is_mouse_down(1) or imgui.is_mouse_down(2)

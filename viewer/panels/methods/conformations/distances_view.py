@@ -7,6 +7,7 @@ from imgui_bundle import imgui
 
 from .....compute.methods.conformations.contrast import distance_series
 from ....scene.layers.conformations.stage import Pair
+from ....scene.moment import needs_run
 from ...theme import Icon, Theme, em
 from ...widgets import icon_button, note, tooltip
 from .cloud import Cloud
@@ -27,7 +28,7 @@ class DistancesView:
     def draw(self) -> None:
         subject, result, run = self.subject, self.subject.result, self.subject.session.scene.run
         if run is None or len(run.atoms) != result.atom_count:
-            note("This plot needs the trajectory. Open it together with the result.")
+            note(str(needs_run("This plot")))
             return
         pairs = subject.layer.plotted_pairs(result, subject.style)
         x = self._choose("x", pairs[0])

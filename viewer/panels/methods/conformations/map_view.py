@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 from imgui_bundle import ImVec2, imgui
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .....compute.files import atomic, write_csv
 from .....compute.methods.conformations.barriers import Barriers
 from ....graphics.pixelmap import Pixelmap
 from ....scene.primitives import ColorBar
-from ...theme import Icon, Theme, em, faded
+from ...theme import Icon, Theme, em, faded, packed
 from ...widgets import button, combo, icon_button, same_line_if_fits, tooltip
 from .cloud import HELP, Cloud
-from .subject import Outcome, Subject, packed
+from .subject import Outcome, Subject
 
 ENERGY_BANDS = 6  # of 1 kT each
 
@@ -122,16 +119,8 @@ def _lasso_tools(subject: Subject, emphasis: np.ndarray) -> None:
         layer.restyle(blend="none" if blending else "cluster")
     imgui.same_line()
     if button("Save…", "Save the numbers of these frames as a table."):
-
-        def write(path: Path) -> None:
-            with atomic(path) as temporary:
-                write_csv(
-                    temporary,
-                    ["frame", "label"],
-                    zip(result.frames[emphasis], result.labels[emphasis], strict=True),
-                )
-
-        subject.save("Save the selected frames", "frames.csv", write)
+        columns = {"frame": result.frames[emphasis], "label": result.labels[emphasis]}
+        subject.files.export_table("Save the selected frames", "frames.csv", columns)
     imgui.same_line()
     if icon_button(Icon.CLOSE, "Select no frames", Theme.MUTED):
         layer.restyle(lasso="", highlight=None)

@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from .....compute.words import counted
 from ....scene.layers.conformations.layer import ConformationsLayer
 from ....scene.layers.measurements import MeasurementsLayer
 from ....session import Session
@@ -29,8 +30,8 @@ class ConformationsPanel(Panel[ConformationsLayer]):
     def controls(self) -> None:
         session, layer, result = self.session, self.layer, self.layer.result
         if result is not None:
-            noun = "conformation" if result.count == 1 else "conformations"
-            note(f"{result.count} {noun} in {len(result.frames):,} frames. Stress {result.stress:.3f}.")
+            found = counted(result.count, "conformation")
+            note(f"{found} in {len(result.frames):,} frames. Stress {result.stress:.3f}.")
         if session.scene.run is not None:
             heading("Method")
             layer.settings = edit(session, layer.settings, chosen=result and result.chosen)

@@ -6,9 +6,10 @@ import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
 from ....scene.layers.conformations.parts import row_of
-from ...theme import Theme, em
+from ...theme import Theme, em, packed
 from ...time_axis import PLOT_FLAGS, time_axis
-from .subject import Subject, packed
+from ...widgets import tell
+from .subject import Subject
 
 
 def stacked(
@@ -31,7 +32,7 @@ def stacked(
 def draw_strip(subject: Subject) -> None:
     session, result, parts, emphasis = subject.session, subject.result, subject.parts, subject.emphasis
     implot.push_style_var(implot.StyleVar_.plot_padding, ImVec2(em(0.6), em(0.1)))
-    if implot.begin_plot("##strip", ImVec2(-1, -1), PLOT_FLAGS | implot.Flags_.no_legend):
+    if implot.begin_plot("##strip", ImVec2(-1, -1), PLOT_FLAGS):
         with time_axis(session, labels=False):
             implot.setup_axis(
                 implot.ImAxis_.y1, None, implot.AxisFlags_.no_decorations | implot.AxisFlags_.lock
@@ -67,6 +68,5 @@ def _describe(subject: Subject) -> None:
     frame = (
         subject.session.scene.clock.nearest(implot.get_plot_mouse_pos().x) if implot.is_plot_hovered() else -1
     )
-    if (row := row_of(subject.result, frame)) is not None and imgui.begin_tooltip():
-        imgui.text_unformatted(subject.describe(row))
-        imgui.end_tooltip()
+    if (row := row_of(subject.result, frame)) is not None:
+        tell(subject.describe(row))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +11,12 @@ from imgui_bundle import ImVec4, imgui
 from .....compute.errors import explain
 from .....compute.methods.conformations import Conformations
 from .....compute.progress import Progress
-from ....scene.colors import RGB, map_values
+from ....scene.colors import RGB, map_values, value_range
 from ....scene.layers.conformations.layer import ConformationsLayer
 from ....scene.layers.conformations.parts import Parts
 from ....scene.layers.conformations.style import ConformationStyle
 from ....scene.memo import Memo, same
-from ....scene.primitives import ColorBar
+from ....scene.primitives import ColorBar, time_bar
 from ....session import Session
 from ....session.files import Files
 from ...theme import Icon, em
@@ -62,8 +61,7 @@ class Subject:
 
     def go_to(self, frame: int) -> None:
         if frame >= 0:
-            self.session.scene.clock.playing = False
-            self.session.scene.clock.seek(frame)
+            self.session.scene.clock.stop_at(frame)
 
     def toggle_highlight(self, node: int) -> None:
         """Make a cluster stand out and show its central frame, or undo that."""
@@ -98,12 +96,6 @@ class Subject:
         if stopped and button("Try again"):
             self._work = {title: work for title, work in self._work.items() if title not in stopped}
 
-    def save(self, title: str, name: str, write: Callable[[Path], object]) -> None:
-        """Ask where, and write behind the window."""
-        self.files.chooser.save(
-            title, f"{self.files.stem}-{name}", lambda path: self.session.write(path, lambda _: write(path))
-        )
-
     def cancel(self) -> None:
         for title in self._work:
             self.session.jobs.cancel((self.layer.id, title))
@@ -118,16 +110,11 @@ class Subject:
 
         def hues() -> tuple[np.ndarray, ColorBar | None]:
             if name == "time":
-                values, bar = (
-                    result.frames,
-                    ColorBar("Frame", "sunset", (result.frames[0], result.frames[-1])),
-                )
+                values, bar = result.frames, time_bar("sunset", result.frames)
             elif series is not None and len(series.frames):
                 rows = np.minimum(np.searchsorted(series.frames, result.frames), len(series.frames) - 1)
                 values = np.where(series.frames[rows] == result.frames, series.values[rows], np.nan)
-                known = values[np.isfinite(values)]
-                low, high = np.quantile(known, [0.01, 0.99]).tolist() if len(known) else (0.0, 1.0)
-                bar = ColorBar(name, "viridis", (low, high))
+                bar = ColorBar(name, "viridis", value_range(values))
             else:
                 return parts.frame_colors, None
             return map_values(values, bar.colormap, bar.range), bar
@@ -145,12 +132,6 @@ class Subject:
             return rgba
 
         return self.memo("colors", (rgb, emphasis, span), with_opacity), bar
-
-
-def packed(color: RGB | ImVec4, alpha: float = 1.0) -> int:
-    """A colour as draw lists take it."""
-    red, green, blue = (color.x, color.y, color.z) if isinstance(color, ImVec4) else color
-    return imgui.get_color_u32(ImVec4(red, green, blue, alpha))
 
 
 def swatch(color: RGB, words: str) -> None:

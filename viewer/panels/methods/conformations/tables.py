@@ -8,11 +8,11 @@ import numpy as np
 from imgui_bundle import ImVec2, imgui
 
 from .....compute.methods.conformations.kinetics import Kinetics
-from ...theme import Theme, em
+from ...theme import Theme, em, packed
 from ...widgets import button, combo, heading, note, tooltip
 from .distances_view import pair_name
 from .map_view import barriers_of
-from .subject import Subject, packed, swatch
+from .subject import Subject, swatch
 
 MOST_COLUMNS = 40
 
@@ -150,7 +150,7 @@ def draw_barriers(subject: Subject) -> None:
         subject.layer.restyle(energy=not subject.style.energy)
     imgui.same_line()
     if button("Save the landscape…", "As a result of the landscape method, which opens with all its views."):
-        subject.save("Save the map's landscape", "map-landscape.npz", found.landscape.save)
+        subject.files.export("Save the map's landscape", "map-landscape.npz", found.landscape.save)
 
 
 def _matrix(subject: Subject, name: str, nodes: Sequence[int], entry: Callable[[int, int], str]) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 from imgui_bundle import ImVec2, imgui, implot
 
 from .....compute.methods.landscape.charts import persistence_curve
-from .....compute.methods.landscape.wording import counted
-from ...theme import Theme, em
-from ...widgets import note, tooltip
+from .....compute.words import counted, with_unit
+from ...theme import em
+from ...time_axis import PLOT_FLAGS
+from ...widgets import note, tell, tooltip
 from . import plotting
 from .plotting import BARRIER, CHOSEN, MINIMUM, Subject, dots, line, under_pointer
 
@@ -28,10 +29,9 @@ def draw_persistence(subject: Subject) -> None:
     imgui.align_text_to_frame_padding()
     note(f"{counted(survivors, 'minimum', 'minima')} above {threshold:.3g}{subject.words.unit}")
     tooltip("Drag the line. A long flat stretch is a set of minima that does not depend on the threshold.")
-    if not implot.begin_plot("##counts", ImVec2(-1, -1), plotting.FLAGS):
+    if not implot.begin_plot("##counts", ImVec2(-1, -1), PLOT_FLAGS):
         return
-    unit = f" ({result.surface.unit})" if result.surface.unit else ""
-    implot.setup_axes(f"Persistence{unit}", "Minima", _FIXED, _FIXED)
+    implot.setup_axes(with_unit("Persistence", result.surface.unit), "Minima", _FIXED, _FIXED)
     implot.setup_axis_scale(implot.ImAxis_.x1, implot.Scale_.log10)
     is_steep = counts[0] > 30 * counts[-1]
     if is_steep:
@@ -68,9 +68,9 @@ def draw_profile(subject: Subject) -> None:
         else:
             note(f"Walls part minimum {focus.start} from minimum {focus.goal}.")
         return
-    imgui.text_colored(Theme.TEXT, words.path(way).replace("%", "%%"))
+    imgui.text_unformatted(words.path(way))
     tooltip(words.path(way))
-    if not implot.begin_plot("##profile", ImVec2(-1, -1), plotting.FLAGS):
+    if not implot.begin_plot("##profile", ImVec2(-1, -1), PLOT_FLAGS):
         return
     implot.setup_axes(words.distance, subject.result.surface.label(), _FIXED, _FIXED)
     implot.setup_axis_format(implot.ImAxis_.y1, "%.8g")
@@ -84,9 +84,9 @@ def draw_profile(subject: Subject) -> None:
     plotting.numbered(profile[way.stops], way.minima, radius, focus)
     implot.pop_plot_clip_rect()
     if (stop := under_pointer(profile[way.stops], radius + 2)) is not None:
-        plotting.tell(words.minimum(int(way.minima[stop])))
+        tell(words.minimum(int(way.minima[stop])))
         if plotting.clicked():
             subject.choose(int(way.minima[stop]))
     elif (peak := under_pointer(profile[way.peaks], em(0.5))) is not None:
-        plotting.tell(words.barrier(int(way.rows[peak])))
+        tell(words.barrier(int(way.rows[peak])))
     implot.end_plot()

@@ -10,8 +10,9 @@ from imgui_bundle import ImVec2, ImVec4, imgui, implot
 from .....compute.methods.landscape.drawing import Drawing, draw, pen, place_labels
 from .....compute.methods.landscape.wording import headline
 from ....scene.memo import Memo
-from ...theme import Icon, Theme, em, faded
-from ...widgets import icon_button, note, tooltip
+from ...theme import Icon, Theme, em, faded, packed
+from ...time_axis import PLOT_FLAGS
+from ...widgets import icon_button, note, tell, tooltip
 from . import plotting
 from .plotting import BARRIER, CHOSEN, Subject, dots, line, to_pixels, under_pointer, write
 
@@ -49,7 +50,7 @@ class GraphView:
         room = imgui.get_content_region_avail()
         implot.push_style_var(implot.StyleVar_.plot_padding, ImVec2(0, 0))
         if min(room.x, room.y) > em(2) and implot.begin_plot(
-            "##graph", room, plotting.FLAGS | implot.Flags_.equal
+            "##graph", room, PLOT_FLAGS | implot.Flags_.equal
         ):
             bare = implot.AxisFlags_.no_decorations
             implot.setup_axes("", "", bare, bare)
@@ -101,9 +102,9 @@ class GraphView:
         implot.pop_plot_clip_rect()
 
         if hovered is not None:
-            plotting.tell(subject.words.minimum(hovered))
+            tell(subject.words.minimum(hovered))
         elif half is not None:
-            plotting.tell(subject.words.barrier(int(drawing.row[half])))
+            tell(subject.words.barrier(int(drawing.row[half])))
         if plotting.clicked() and half is not None:
             subject.choose_hop(int(drawing.row[half]), forward=half < len(drawing.row) // 2)
         elif plotting.clicked():
@@ -152,7 +153,7 @@ def _destinations(drawing: Drawing, halves: np.ndarray) -> None:
     tips = to_pixels(drawing.tips[halves])
     outward = tips - to_pixels(drawing.dot[halves])
     tips += em(0.45) * outward / np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-9)
-    muted = imgui.get_color_u32(Theme.MUTED)
+    muted = packed(Theme.MUTED)
     for (x, y), other in zip(tips.tolist(), drawing.other[halves].tolist(), strict=True):
         write(str(other), x, y, muted, round(em(0.75)))
 

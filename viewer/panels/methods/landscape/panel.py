@@ -17,8 +17,8 @@ from ....session import Session
 from ....session.files import Files
 from ...base import Panel, View
 from ...forms import edit
-from ...theme import Theme, em
-from ...widgets import button, combo, heading, label, tooltip
+from ...theme import Theme
+from ...widgets import auto_button, button, combo, heading, label, leave_room_for_auto, tooltip
 from .curves import draw_persistence, draw_profile, thresholds
 from .graph_view import GraphView
 from .plotting import Subject
@@ -136,14 +136,9 @@ class LandscapePanel(Panel[LandscapeLayer]):
             def save(path: Path) -> None:
                 from .....compute.methods.landscape.figure import write_figure
 
-                done = lambda _: self.session.notify(f"Saved {path.name}")  # noqa: E731
-                self.session.jobs.submit(
-                    "export", "Saving the figure", lambda _: write_figure(result, path, focus.way), done
-                )
+                write_figure(result, path, focus.way)
 
-            self.files.chooser.save(
-                "Save the figure (.pdf, .svg, .png)", f"{self.files.stem}-landscape.pdf", save
-            )
+            self.files.export("Save the figure (.pdf, .svg, .png)", "landscape.pdf", save)
 
 
 def _slider(
@@ -156,7 +151,7 @@ def _slider(
     decimals = max(0, 2 - math.floor(math.log10(max(shown or low, low) if log else high - low)))
     pattern = "no limit" if shown is None or shown == math.inf else f"%.{decimals}f" + unit.replace("%", "%%")
     label(spec.title, spec.help)
-    imgui.set_next_item_width(-em(3.2))
+    leave_room_for_auto()
     imgui.push_style_color(imgui.Col_.text, Theme.MUTED if value is None else Theme.TEXT)
     flags = imgui.SliderFlags_.no_round_to_format | (imgui.SliderFlags_.logarithmic if log else 0)
     moved, new = imgui.slider_float(
@@ -168,10 +163,6 @@ def _slider(
         value = max(
             float(f"{new:.3g}") if log else round(new, decimals), -math.inf if spec.low is None else spec.low
         )
-    imgui.same_line(0, em(0.3))
-    imgui.push_style_color(imgui.Col_.text, Theme.ACCENT if value is None else Theme.MUTED)
-    if imgui.button(f"auto##{name}", (-1e-3, 0)):
+    if auto_button(f"##{name}", value is None):
         value = shown if value is None else None
-    imgui.pop_style_color()
-    tooltip("Let kinetrace choose this value.")
     return values if value == getattr(values, name) else values.replace(**{name: value})

@@ -7,17 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
+from .....compute.methods.figures import rgb
 from .....compute.methods.landscape import Landscape, drawing
 from .....compute.methods.landscape.wording import Wording
 from ....scene.layers.landscape.focus import NOTHING, Focus, choice, choice_of_hop
 from ....scene.layers.landscape.layer import LandscapeLayer
 from ...theme import em
-from ...time_axis import PLOT_FLAGS
 
-FLAGS = PLOT_FLAGS | implot.Flags_.no_legend
-MINIMUM, BARRIER, CHOSEN = (
-    ImVec4(*drawing.rgb(c), 1) for c in (drawing.MINIMUM, drawing.BARRIER, drawing.CHOSEN)
-)
+MINIMUM, BARRIER, CHOSEN = (ImVec4(*rgb(c), 1) for c in (drawing.MINIMUM, drawing.BARRIER, drawing.CHOSEN))
 WHITE = ImVec4(1, 1, 1, 1)
 
 
@@ -84,12 +81,6 @@ def clicked() -> bool:
     """A click on the plot, as opposed to the end of a drag that panned it."""
     drag = imgui.get_mouse_drag_delta(0)
     return implot.is_plot_hovered() and imgui.is_mouse_released(0) and not (drag.x or drag.y)
-
-
-def tell(words: str) -> None:
-    if imgui.begin_tooltip():
-        imgui.text_unformatted(words)
-        imgui.end_tooltip()
 
 
 def write(words: str, x: float, y: float, color: int, size: float) -> None:

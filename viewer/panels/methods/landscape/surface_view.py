@@ -12,7 +12,8 @@ from .....compute.methods.landscape.graph import MOST_DRAWN
 from ....graphics.pixelmap import Pixelmap
 from ....scene.memo import Memo
 from ...theme import Theme, em, faded
-from ...widgets import combo, note, tooltip
+from ...time_axis import PLOT_FLAGS
+from ...widgets import combo, note, tell, tooltip
 from . import plotting
 from .plotting import BARRIER, CHOSEN, WHITE, Subject, dots, line, under_pointer
 
@@ -36,7 +37,7 @@ class SurfaceView:
         if result.surface.is_spatial:  # lengths keep their proportions, within reason
             width, height = np.ptp(plane.extent, axis=1)
             size.x = min(size.x, em(3.4) + (size.y - em(3.2)) * max(width / height, 0.5))
-        if min(size.x, size.y) < 1 or not implot.begin_plot("##surface", size, plotting.FLAGS):
+        if min(size.x, size.y) < 1 or not implot.begin_plot("##surface", size, PLOT_FLAGS):
             return
         is_curve, framing = len(plane.axes) == 1, (result.graph.hierarchy, plane.axes)
         grid = 0 if is_curve else implot.AxisFlags_.no_grid_lines
@@ -120,7 +121,7 @@ class SurfaceView:
         if (node := under_pointer(minima, radius + 2)) is None and (
             dot := under_pointer(saddles, em(0.35))
         ) is not None:
-            plotting.tell(subject.words.barrier(int(rows[dot])))
+            tell(subject.words.barrier(int(rows[dot])))
             if plotting.clicked():
                 subject.choose_hop(int(rows[dot]))
             return
@@ -133,10 +134,10 @@ class SurfaceView:
         basin = int(graph.labels(graph.hierarchy.basins[point])) if node is None else int(ids[node])
         words = subject.words
         if node is not None:
-            plotting.tell(words.minimum(basin))
+            tell(words.minimum(basin))
         elif basin >= 0:
             place = words.place(result.surface.position(point))
-            plotting.tell(
+            tell(
                 f"{words.energy(plane.values[pixel])}{words.unit} at {place}\nIn the basin of minimum {basin}"
             )
         if plotting.clicked():

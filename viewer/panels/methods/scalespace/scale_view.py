@@ -10,10 +10,10 @@ from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
 from .....compute.methods.scalespace.export import frame_step, frames_at
 from ....scene.colors import Colormap
-from ...theme import Theme, em, faded
-from ...time_axis import time_axis
+from ...theme import Theme, em, faded, packed
+from ...time_axis import PLOT_FLAGS, time_axis
 from .feed import Backdrop, Feed, Slice
-from .slice_view import FLAGS, QUIET_AXIS, plot_pixelmap
+from .slice_view import QUIET_AXIS, plot_pixelmap
 
 _VALUE, _TAU = implot.ImAxis_.y1, implot.ImAxis_.y2
 _TOP = 0.8  # the scale line rests at this share of the finest τ when there is no smoothing
@@ -38,7 +38,7 @@ class ScaleView:
         if backdrop is None:
             imgui.dummy(size)
             return None
-        if not implot.begin_plot("##scales", size, FLAGS):
+        if not implot.begin_plot("##scales", size, PLOT_FLAGS):
             return None
         own = next((color for one, _, color in curves if one is feed), Theme.ACCENT)
         extremes = np.concatenate([backdrop.raw[2:].ravel(), *(made.series[1] for _, made, _ in curves)])
@@ -103,7 +103,7 @@ class ScaleView:
         top, height = implot.get_plot_pos().y, implot.get_plot_size().y
         left, right = (implot.plot_to_pixels(time + side, 0.0).x for side in (-reach, reach))
         implot.push_plot_clip_rect()
-        color = imgui.get_color_u32(faded(Theme.ACCENT, 0.22))
+        color = packed(Theme.ACCENT, 0.22)
         implot.get_plot_draw_list().add_rect_filled(ImVec2(left, top), ImVec2(right, top + height), color)
         implot.pop_plot_clip_rect()
 
@@ -120,7 +120,7 @@ class ScaleView:
         is_lit = self._dragging or (self._is_on_line() and not imgui.is_mouse_down(0))
         if is_lit:
             imgui.set_mouse_cursor(imgui.MouseCursor_.resize_ns)
-        draw, color = implot.get_plot_draw_list(), imgui.get_color_u32(faded(Theme.TEXT, 0.85))
+        draw, color = implot.get_plot_draw_list(), packed(Theme.TEXT, 0.85)
         for x in np.arange(left, left + width - em(0.5), em(0.9)).tolist():
             draw.add_line(ImVec2(x, y), ImVec2(x + em(0.5), y), color, em(0.18 if is_lit else 0.1))
         implot.tag_y(min(max(tau, finest), widest), Theme.TEXT, f"{tau:.3g}" if tau < 1000 else f"{tau:.0f}")

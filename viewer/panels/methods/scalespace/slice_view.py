@@ -8,16 +8,16 @@ from itertools import pairwise
 import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
-from .....compute.methods.scalespace.export import frames_at, shorten
+from .....compute.methods.scalespace.export import frames_at
 from .....compute.methods.scalespace.strips import round_up
+from .....compute.words import shorten
 from ....graphics.pixelmap import Pixelmap
 from ....scene.colors import Colormap, colormap
 from ....scene.layers.scalespace import REFERENCE_COLOR
-from ...theme import Theme, em, faded
+from ...theme import Theme, em, packed
 from ...time_axis import PLOT_FLAGS, time_axis
 from .feed import Feed, Slice
 
-FLAGS = PLOT_FLAGS | implot.Flags_.no_legend
 QUIET_AXIS = implot.AxisFlags_.no_highlight | implot.AxisFlags_.no_grid_lines
 _SHELL = ImVec4(*REFERENCE_COLOR, 1.0)
 _BAR_STEPS = 15
@@ -48,11 +48,11 @@ def _caption(words: str, key: ImVec4 | None = None) -> None:
     draw, corner = implot.get_plot_draw_list(), implot.get_plot_pos() + ImVec2(em(0.6), em(0.3))
     start, pad = corner + ImVec2(0 if key is None else em(0.9), 0), ImVec2(em(0.3), em(0.08))
     implot.push_plot_clip_rect()
-    ground = imgui.get_color_u32(faded(Theme.PANEL, 0.85))
+    ground = packed(Theme.PANEL, 0.85)
     draw.add_rect_filled(corner - pad, start + imgui.calc_text_size(words) + pad, ground, em(0.2))
     if key is not None:
         draw.add_circle_filled(corner + ImVec2(em(0.3), em(0.5)), em(0.3), imgui.get_color_u32(key))
-    draw.add_text(start, imgui.get_color_u32(Theme.TEXT), words)
+    draw.add_text(start, packed(Theme.TEXT), words)
     implot.pop_plot_clip_rect()
 
 
@@ -109,7 +109,7 @@ class SliceView:
     ) -> bool:
         """Returns whether it was clicked."""
         feed, result = self.feed, self.feed.result
-        if not implot.begin_plot("##slice", size, FLAGS):
+        if not implot.begin_plot("##slice", size, PLOT_FLAGS):
             return False
         brushing = imgui.get_io().key_ctrl or self._brush is not None
         is_plane, is_tall = result.settings.shape == "plane", size.y > em(6)
@@ -183,7 +183,7 @@ class SliceView:
         if shell is None:
             return
         corner, draw = implot.get_plot_pos(), implot.get_plot_draw_list()
-        far, shade = corner + implot.get_plot_size(), imgui.get_color_u32(faded(Theme.PANEL, 0.14))
+        far, shade = corner + implot.get_plot_size(), packed(Theme.PANEL, 0.14)
         low, high = (min(max(implot.plot_to_pixels(0.0, end).y, corner.y), far.y) for end in shell)
         draw.add_rect_filled(corner, ImVec2(far.x, high), shade)
         draw.add_rect_filled(ImVec2(corner.x, low), far, shade)
@@ -192,7 +192,7 @@ class SliceView:
 
     def draw_profile(self, size: ImVec2, limit: float) -> None:
         feed, result = self.feed, self.feed.result
-        if not implot.begin_plot("##profile", size, FLAGS):
+        if not implot.begin_plot("##profile", size, PLOT_FLAGS):
             return
         values = feed.profile()
         reach = (

@@ -9,6 +9,7 @@ from imgui_bundle import imgui
 
 from .....compute.methods.scalespace.export import frame_step
 from .....compute.methods.scalespace.scales import FINEST_TAU, Event
+from .....compute.words import with_unit
 from ...theme import Icon, Theme, em
 from ...time_axis import HELP
 from ...widgets import button, note, tooltip
@@ -83,7 +84,7 @@ def draw_events(feed: Feed) -> None:
     if findings is None or not findings[1]:
         note("Looking for events…" if findings is None else "The sum has no events.")
         return
-    imgui.text_colored(Theme.MUTED, "Events" + f" ({unit})" * bool(unit))
+    imgui.text_colored(Theme.MUTED, with_unit("Events", unit))
     tooltip("The changes in the sum that best survive smoothing, with their sizes.")
     for number, event in enumerate(findings[1]):
         is_here = event.frame == feed.session.scene.clock.frame
@@ -98,9 +99,8 @@ def draw_events(feed: Feed) -> None:
 def go_to(feed: Feed, event: Event) -> None:
     clock, result = feed.session.scene.clock, feed.result
     reach = math.ceil(min(max(2 * event.best_tau, 5), len(result.frames) / 10 + 1)) * frame_step(result)
-    clock.playing = False
     clock.set_span((event.frame - reach, event.frame + reach))
-    clock.seek(event.frame)
+    clock.stop_at(event.frame)
     low, high = clock.view
     if not low <= event.frame <= high:
         start = min(max(event.frame - (high - low) / 2, clock.frames[0]), clock.frames[-1] - (high - low))

@@ -7,13 +7,14 @@ from imgui_bundle import ImVec2, ImVec4, imgui
 
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Visits
+from .....compute.words import counted, species_label
 from ....scene.layers.trails import TrailsLayer
-from ....scene.layers.trails.coloring import colors_of_species, species_label
+from ....scene.layers.trails.coloring import colors_of_species
 from ....scene.layers.trails.drawing import Drawing, shown_level
 from ....scene.memo import Memo
 from ....session import Session
 from ...theme import Theme, em, faded
-from ...widgets import button, heading, label, note, tooltip
+from ...widgets import auto_button, button, heading, label, leave_room_for_auto, note, tooltip
 from .plots import plot_displacements, plot_shells
 
 SLIDER_SPAN = (0.1, 5.0)  # of a species' automatic cut-off
@@ -67,17 +68,13 @@ class MergingView:
             own = given.get(name) or given.get("")
             levels = own or (automatic,)
             label(f"Cut-off, {species_label(name)}", _CUTOFF)
-            imgui.set_next_item_width(-em(3.2))
-            imgui.push_style_color(imgui.Col_.text, Theme.TEXT)
+            leave_room_for_auto()
             low, high = (share * automatic for share in SLIDER_SPAN)
             flags = imgui.SliderFlags_.logarithmic | imgui.SliderFlags_.no_round_to_format
             moved, value = imgui.slider_float(f"##cutoff {name}", levels[0], low, high, "%.3g Å", flags)
             tooltip("" if imgui.is_item_active() else _CUTOFF)  # it would cover the table that is changing
-            imgui.same_line(0, em(0.3))
-            imgui.push_style_color(imgui.Col_.text, Theme.MUTED if own else Theme.ACCENT)
-            reset = imgui.button(f"auto##cutoff of {name}", ImVec2(-1e-3, 0))
-            imgui.pop_style_color(2)
-            tooltip(f"{automatic:g} Å, from the plateau of the mean squared displacement.")
+            origin = f"{automatic:g} Å, from the plateau of the mean squared displacement."
+            reset = auto_button(f"##cutoff of {name}", not own, origin)
             if moved and 0 < value < np.inf:  # the later levels keep their proportions
                 scaled = [float(f"{cutoff * value / levels[0]:.3g}") for cutoff in levels]
                 layer.settings = layer.settings.replace(cutoff=self._named(result, given) | {name: scaled})
@@ -168,7 +165,7 @@ class MergingView:
             note(f"{shown:,} of {len(result.atoms):,} trails are drawn.")
         if drawing is not None and (visits := drawing.visits) is not None:
             hops = self._memo("hops", (drawing.geometry, visits), lambda: _hops(drawing, visits))
-            note(f"They make {hops:,} hop{'s' * (hops != 1)} between cages.")
+            note(f"They make {counted(hops, 'hop')} between cages.")
 
 
 def _hops(drawing: Drawing, visits: Visits) -> int:

@@ -6,8 +6,8 @@ from imgui_bundle import imgui
 
 from .....compute.methods.trails import Trails
 from .....compute.model.selection import selection_text
+from .....compute.words import species_label
 from ....scene.layers.trails import TrailsLayer
-from ....scene.layers.trails.coloring import species_label
 from ....scene.layers.trails.drawing import shown_level
 from ....session import Session
 from ....session.files import Files

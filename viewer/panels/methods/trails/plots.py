@@ -7,7 +7,7 @@ from imgui_bundle import ImVec2, ImVec4, implot
 
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.plateau import WIDTHS
-from ....scene.layers.trails.coloring import species_label
+from .....compute.words import species_label
 from ...theme import Theme, em, faded
 from ...widgets import heading, note
 

@@ -14,8 +14,9 @@ from .....compute.methods.molecules import Molecules, find_bonds
 from .....compute.model import Atoms, Frame, Trajectory
 from ...atom_shapes import AtomPainter, species_colors
 from ...camera import Camera
-from ...colors import RGB, categorical, map_values
+from ...colors import RGB, categorical, map_values, to_bytes
 from ...memo import Memo
+from ...moment import needs_run
 from ...primitives import Cylinders, Primitive, Shape
 from ..base import ATOMS
 from .ellipsoids import ellipsoids, fit_ellipsoids, links_between
@@ -115,7 +116,7 @@ class Body:
         self, copy: Copy, style: ConformationStyle, memo: Memo, selection: np.ndarray | None = None
     ) -> list[Primitive]:
         """The copy's shapes. Their pick ids are indices into the run's atoms."""
-        tint = np.round(np.multiply(copy.color, 255)).astype(np.uint8)
+        tint = to_bytes(copy.color)
         if style.molecule == "ellipsoids":
             shapes = self._ellipsoids(copy, tint, style, memo)
         elif style.molecule == "cartoon":
@@ -184,7 +185,7 @@ class Body:
 
     def _need_run(self) -> Trajectory:
         if self.run is None:
-            raise InputError("This needs the trajectory. Open it together with the result.")
+            raise needs_run()
         return self.run
 
 

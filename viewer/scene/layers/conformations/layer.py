@@ -107,8 +107,7 @@ class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, Confor
             and (node := _central_node(pick)) is not None
             and node < len(self.result.central)
         ):
-            scene.clock.playing = False
-            scene.clock.seek(int(self.result.central[node]))
+            scene.clock.stop_at(int(self.result.central[node]))
 
 
 def _central_node(pick: Pick | None) -> int | None:

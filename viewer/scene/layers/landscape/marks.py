@@ -7,8 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .....compute.methods.figures import rgb
 from .....compute.methods.landscape import Landscape
-from .....compute.methods.landscape.drawing import BARRIER, CHOSEN, MINIMUM, rgb
+from .....compute.methods.landscape.drawing import BARRIER, CHOSEN, MINIMUM
 from .....compute.methods.landscape.graph import MOST_DRAWN
 from ...memo import Memo
 from ...primitives import Curves, Labels, Primitive, Spheres

@@ -7,12 +7,11 @@ from itertools import product
 import numpy as np
 
 from .....compute.methods.landscape.charts import cut, smoothed
-from .....compute.model import Atoms, Frame
+from .....compute.model import Atoms, Cell, Frame
 from .....compute.model.grid import Grid
-from ...atom_shapes import AtomPainter, species_colors
-from ...colors import to_rgb
+from ...atom_shapes import AtomPainter, species_colors, species_legend
 from ...memo import Memo
-from ...primitives import Legend, Mesh, Primitive, Volume, cell_edges
+from ...primitives import Mesh, Primitive, Volume, cell_edges, folded_into
 from .isosurface import isosurface
 
 BOX = 10.0  # the side of a box whose axes are no lengths
@@ -30,11 +29,7 @@ class Space:
         self.size = float(np.cbrt(abs(np.linalg.det(self.cell))))
         # A little slack, or a pathway that runs in a face of the cell would flicker between opposite faces.
         corner = self.origin - 1e-3 * self.cell.sum(axis=0)
-        self.fold = (
-            {"fold": self.cell, "fold_origin": corner, "fold_axes": surface.periodic}
-            if any(surface.periodic)
-            else {}
-        )
+        self.fold = folded_into(Cell(self.cell, corner, np.array(surface.periodic)))
 
     def place(self, points: np.ndarray) -> np.ndarray:
         return (self.surface.position(points) @ self.to_view).astype(np.float32)
@@ -105,8 +100,4 @@ class Space:
         shapes = painter.draw(
             frame, everyone, "ball-stick", color=colors[atoms.species[1]], scale=0.55, tag=HOST
         )
-        names = atoms.species[0]
-        return [
-            *shapes,
-            *([Legend(tuple(zip(names, map(to_rgb, colors), strict=True)))] if 1 < len(names) <= 12 else []),
-        ]
+        return shapes + species_legend(atoms.species[0], colors)

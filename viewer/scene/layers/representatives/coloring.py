@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import colorsys
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from .....compute.errors import InputError
 from .....compute.methods.representatives.result import Pathlines, Representatives
-from ...colors import to_rgb
+from ...colors import distinct_colors, to_rgb, value_range
 from ...primitives import Legend
 from .style import COLORINGS
 from .tracks import Tracks
@@ -40,19 +38,6 @@ class Coloring:
     legend: Legend | None = None
 
 
-@cache
-def _distinct() -> np.ndarray:
-    # Steps of the golden angle keep sites with nearby numbers, which are often neighbours, far apart in hue.
-    steps = [
-        (k * 0.381966 % 1, 0.45 + 0.25 * (k * 0.7549 % 1), 0.72 + 0.26 * (k * 0.5698 % 1)) for k in range(233)
-    ]
-    return (np.array([colorsys.hsv_to_rgb(*step) for step in steps]) * 255).round().astype(np.uint8)
-
-
-def site_colors(sites: np.ndarray) -> np.ndarray:
-    return _distinct()[sites % len(_distinct())]
-
-
 def property_title(name: str) -> str:
     species = name.removeprefix("fraction_")
     if species == name:
@@ -63,7 +48,7 @@ def property_title(name: str) -> str:
 def coloring(name: str, result: Representatives, paths: Pathlines, tracks: Tracks) -> Coloring:
     """Any colouring but time, which needs no array."""
     if name == "representative":
-        return Coloring("Representative", colors=site_colors(np.arange(paths.sites.shape[1])))
+        return Coloring("Representative", colors=distinct_colors(np.arange(paths.sites.shape[1])))
     if name == "size":
         limits = (float(paths.sizes.min()), float(paths.sizes.max()))
         return Coloring("Particles represented", paths.sizes.astype(np.float32), limits)
@@ -74,7 +59,7 @@ def coloring(name: str, result: Representatives, paths: Pathlines, tracks: Track
         velocity = np.gradient(tracks.sites, moments, axis=0) if len(tracks.sites) > 1 else 0 * tracks.sites
         speed = np.linalg.norm(velocity, axis=2).astype(np.float32)
         if name == "speed":
-            return Coloring(f"Speed (Å/{unit})", speed, (0.0, _limits(speed)[1]))
+            return Coloring(f"Speed (Å/{unit})", speed, (0.0, value_range(speed)[1]))
         heading = velocity / np.maximum(speed, 1e-30)[..., None]
         weights = np.concatenate([heading.clip(min=0), heading.clip(max=0)], axis=2) ** 2
         colors = weights @ _HEADINGS.astype(np.float32) + 128 * (speed == 0)[..., None]
@@ -85,13 +70,5 @@ def coloring(name: str, result: Representatives, paths: Pathlines, tracks: Track
             f"Representatives cannot be coloured by {name!r}. "
             f"Choose from: {', '.join([*COLORINGS, *paths.means])}; or name the property with --average."
         )
-    limits = (0.0, 1.0) if key.startswith("fraction_") else _limits(paths.means[key])
+    limits = (0.0, 1.0) if key.startswith("fraction_") else value_range(paths.means[key])
     return Coloring(property_title(key), paths.means[key], limits)
-
-
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    """A range that a few extreme values do not stretch."""
-    sample = values.ravel()[:: values.size // 200_000 | 1]
-    sample = sample[np.isfinite(sample)]
-    low, high = np.percentile(sample, [0.5, 99.5]) if len(sample) else (0.0, 1.0)
-    return float(low), float(high)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .....compute.errors import InputError
 from .....compute.methods.representatives import METHOD, Representatives, RepresentativeSettings
+from .....compute.words import counted
 from ...moment import Moment
 from ...primitives import Primitive
 from ..base import MethodLayer, Pick, Series
@@ -65,7 +66,7 @@ class RepresentativeLayer(MethodLayer[RepresentativeSettings, Representatives, R
             return None
         paths, row = drawing.paths, drawing.row
         size, total = int(paths.sizes[row, site]), len(drawing.result.atoms)
-        what = f"Representative {site}: {size:,} particle{'s' * (size != 1)} ({100 * size / total:.2g}%)"
+        what = f"Representative {site}: {counted(size, 'particle')} ({100 * size / total:.2g}%)"
         means = [f"{property_title(name)}: {values[row, site]:.4g}" for name, values in paths.means.items()]
         return "\n".join([f"Random particle {site}" if paths.assignment is None else what, *means])
 

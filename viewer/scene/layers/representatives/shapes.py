@@ -10,10 +10,11 @@ import numpy as np
 from .....compute.methods.representatives.result import Pathlines, Representatives
 from .....compute.model import Atoms, Frame, nearest_image
 from ...atom_shapes import AtomPainter, spacing
+from ...colors import distinct_colors
 from ...memo import Memo
 from ...moment import Moment
-from ...primitives import Color, ColorBar, Curves, Mapped, Primitive, Spheres
-from .coloring import Coloring, coloring, site_colors
+from ...primitives import Color, ColorBar, Curves, Mapped, Primitive, Spheres, folded_into, time_bar
+from .coloring import Coloring, coloring
 from .style import RepresentativeStyle
 from .tracks import Tracks
 
@@ -77,8 +78,8 @@ class Drawing:
         chosen, times = self.coloring, self.result.times
         if chosen.colors is not None:
             return [chosen.legend] if chosen.legend else []
-        if chosen.values is None and times is not None and times[-1] > times[0]:
-            return [ColorBar("Time (ps)", self.style.colormap, (float(times[0]), float(times[-1])))]
+        if chosen.values is None:
+            return [time_bar(self.style.colormap, self.result.frames, times)]
         return [ColorBar(chosen.title, self.style.colormap, chosen.limits)]
 
     def _pathlines(self) -> list[Primitive]:
@@ -109,12 +110,8 @@ class Drawing:
             pickable=True,
             extent=self.memo("extent", (tracks, style.wrap), lambda: self._extent(tracks.sites, 0.0)),
             tag=PATHS,
+            **folded_into(self.cell),
         )
-        if self.cell is not None:
-            x, y, z = self.cell.periodic.tolist()
-            curves = replace(
-                curves, fold=self.cell.vectors, fold_origin=self.cell.origin, fold_axes=(x, y, z)
-            )
         if self.selected is None:
             return [curves]
         # Opaque tubes would hide a site inside a drop, so the others become faint lines.
@@ -198,7 +195,7 @@ class Drawing:
 
         radius = memo("particle radius", (self.moment.cache,), lambda: 0.5 * spacing(frame))
         if self.style.particles:
-            colors = memo("particle colors", (assignment,), lambda: site_colors(assignment))
+            colors = memo("particle colors", (assignment,), lambda: distinct_colors(assignment))
             inputs = (frame.positions, assignment, self.tracks, self.style.wrap)
             positions = memo(
                 "particles",

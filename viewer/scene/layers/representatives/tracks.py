@@ -12,7 +12,7 @@ from .....compute.kernels.backend import CPU, Backend
 from .....compute.kernels.protocols.representatives import RepresentativeKernels
 from .....compute.kernels.protocols.trails import Points, Smoothing, TrailKernels, vertex_offsets
 from .....compute.model import Cell
-from ...primitives import Array, Deferred
+from ...primitives import Array, computed
 
 SMOOTH_VERTICES = 300_000  # segments are divided only while the total stays below this
 MOST_VERTICES = 8_000_000  # beyond this, frames are skipped
@@ -119,10 +119,9 @@ class Tracks:
     ) -> Array:
         """What `fill` writes. Should the card fail while drawing, `again` gets the same from the CPU."""
         if self.backend is CPU:
-            fill(out := np.empty(shape, np.float32))
-            return out
+            return computed(shape, fill, None)
         twin = Tracks(self.sites, self.frames, 0, CPU)
-        return Deferred(shape, np.float32, fill, True, lambda out: np.copyto(out, again(twin)))
+        return computed(shape, lambda out: np.copyto(out, again(twin)), fill)
 
 
 def _between(sites: Array, place: float) -> Array:

@@ -7,6 +7,8 @@ import numpy as np
 from .....compute.errors import InputError
 from .....compute.model import Frame
 from .....compute.model.atoms import categories
+from .....compute.words import with_unit
+from ...atom_shapes import MOST_IN_LEGEND
 from ...colors import categorical, category_color
 from ...primitives import Legend, Primitive
 
@@ -40,21 +42,10 @@ def values_of(frame: Frame, name: str) -> np.ndarray:
 
 
 def title_of(name: str) -> str:
-    unit = _UNITS.get(name.split()[0])
-    return f"{name} ({unit})" if unit else name
-
-
-def value_range(values: np.ndarray) -> tuple[float, float]:
-    """A range that a few wild values do not stretch."""
-    sample = values[:: max(1, len(values) // 100_000)]
-    finite = sample[np.isfinite(sample)]
-    if not len(finite):
-        return 0.0, 1.0
-    low, high = np.percentile(finite, (0.5, 99.5) if len(finite) > 2000 else (0, 100))
-    return (float(low), float(high)) if high > low else (float(finite.min()), float(finite.max()))
+    return with_unit(name, _UNITS.get(name.split()[0], ""))
 
 
 def category_colors(labels: np.ndarray, title: str) -> tuple[np.ndarray, list[Primitive]]:
     names, index = categories(labels)
     entries = tuple((name, category_color(k)) for k, name in enumerate(names))
-    return categorical(index), [Legend(entries, title.capitalize())] if len(names) <= 12 else []
+    return categorical(index), [Legend(entries, title.capitalize())] if len(names) <= MOST_IN_LEGEND else []

@@ -10,11 +10,11 @@ from .....compute.methods.molecules import Whole, find_bonds
 from .....compute.model import Frame
 from .....compute.model.selection import select
 from ...atom_shapes import AtomPainter, species_colors, species_legend
-from ...colors import map_values
+from ...colors import map_values, to_bytes, value_range
 from ...moment import Moment
 from ...primitives import Color, ColorBar, Labels, Mapped, Primitive
 from ..base import FRAME_ATOMS, Layer, Pick
-from .coloring import CATEGORIES, category_colors, title_of, value_range, values_of
+from .coloring import CATEGORIES, category_colors, title_of, values_of
 from .style import StructureStyle
 
 _BY_POSITION = re.compile(r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop|same [xyz])\b")
@@ -93,7 +93,8 @@ class StructureLayer(Layer[StructureStyle]):
             # Colours come from all atoms, so that a type keeps its colour whatever is selected.
             species, kinds = atoms.species
             colors = memo("species", (atoms, chosen), lambda: species_colors(species)[kinds[chosen]])
-            return colors, species_legend(atoms) if atoms.resnames is None or atoms.bonds is None else []
+            is_biomolecule = atoms.resnames is not None and atoms.bonds is not None
+            return colors, [] if is_biomolecule else species_legend(species, species_colors(species))
         values = memo("values", (frame, name), lambda: values_of(frame, name))
         if name in CATEGORIES or values.dtype.kind in "USO":
             return memo("categories", (values, chosen), lambda: category_colors(values[chosen], name))
@@ -116,9 +117,9 @@ def _cartoon(frame: Frame, chosen: np.ndarray, color: Color, style: StructureSty
     if isinstance(color, Mapped):
         color = map_values(np.asarray(color.values), color.colormap, color.range)
     elif isinstance(color, tuple):
-        color = np.tile(np.round(np.multiply(color, 255)).astype(np.uint8), (len(chosen), 1))
+        color = np.tile(to_bytes(color), (len(chosen), 1))
     mesh = cartoon(frame.atoms, frame.positions, chosen, np.asarray(color))
-    if mesh is None or not len(mesh.triangles):
+    if not len(mesh.triangles):
         raise InputError(
             "A cartoon needs a protein or nucleic acid among the atoms shown. Choose another style."
         )

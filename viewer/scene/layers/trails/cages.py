@@ -8,10 +8,10 @@ from .....compute.errors import InputError
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Cages, Framework, find_cages
 from .....compute.model import Trajectory
+from .....compute.words import species_label
 from ...memo import Memo
 from ...primitives import Legend, Primitive, Spheres
 from .choice import moving_atoms
-from .coloring import species_label
 
 CAGE = "cage"  # the tag of the balls, whose pick ids are the atoms at their centres
 BALL = 0.72  # of a cage's radius: it hides what lies behind, and leaves the trails around it clear

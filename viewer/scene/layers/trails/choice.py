@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .....compute.errors import InputError
 from .....compute.methods.molecules import named_solvent
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Framework, find_cages
 from .....compute.model import Trajectory
 from .....compute.model.atoms import categories
+from ...moment import needs_run
 from .polyhedra import usual_roles
 from .style import TrailsStyle
 
@@ -49,9 +49,7 @@ def atoms_named(run: Trajectory | None, style: TrailsStyle) -> np.ndarray | None
     if not style.only:
         return None
     if run is None:
-        raise InputError(
-            "Choosing trails by a selection needs the trajectory. Open it together with the result."
-        )
+        raise needs_run("Choosing trails by a selection")
     return run.select(style.only)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import colorsys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +9,12 @@ import numpy as np
 from .....compute.errors import InputError
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Step, Visits
-from ...atom_shapes import species_colors
-from ...colors import RGB, to_rgb
-from ...primitives import ByPosition, Color, ColorBar, Legend, Mapped, Primitive, box_corners
+from .....compute.words import species_label
+from ...atom_shapes import MOST_IN_LEGEND, species_colors
+from ...colors import RGB, distinct_colors, to_bytes, to_rgb
+from ...primitives import ByPosition, Color, ColorBar, Legend, Mapped, Primitive, box_corners, time_bar
 from .geometry import Geometry
 
-MOST_IN_LEGEND = 12
 # Nothing near the green and red of the bond marks. The commonest numbers, 2, 4 and 6, are calm blues.
 _NUMBERED: tuple[RGB, ...] = (
     (0.55, 0.57, 0.62),
@@ -57,10 +56,6 @@ class Paint:
         return [self.key] if self.key else []
 
 
-def species_label(name: str) -> str:
-    return f"Type {name}" if name.isdigit() else name
-
-
 def paint(by: str, result: Trails, geometry: Geometry, folded: bool, colors: np.ndarray) -> Paint:
     """`colors` is (S,3) uint8, for the result's species."""
     points, frames = geometry.level.points, geometry.level.frames
@@ -68,11 +63,11 @@ def paint(by: str, result: Trails, geometry: Geometry, folded: bool, colors: np.
     match by:
         case "time":
             mapped = Mapped(None, range=(result.frames[0], result.frames[-1]))
-            if result.frame_time and result.times:
-                return Paint(mapped, mapped, ColorBar("Time (ps)", "", result.times))
-            return Paint(mapped, mapped, ColorBar("Frame", "", mapped.range) if len(frames) > 1 else None)
+            return Paint(
+                mapped, mapped, time_bar("", result.frames, result.times) if len(frames) > 1 else None
+            )
         case "atom":
-            return _by_curve(_distinct_colors(geometry.rows), geometry, None)
+            return _by_curve(distinct_colors(geometry.rows), geometry, None)
         case "species":
             kinds = result.species.index[geometry.rows]
             entries = [(species_label(result.species.names[k]), to_rgb(colors[k])) for k in np.unique(kinds)]
@@ -115,7 +110,7 @@ def paint_tail(result: Trails, now: float, tail: float) -> Paint:
 
 def paint_hops(geometry: Geometry, visits: Visits) -> Paint:
     names, colors, widths = zip(*(_STEPS[step] for step in Step), strict=True)
-    table, steps = (255 * np.array(colors)).astype(np.uint8), visits.steps[geometry.point_of_vertex(np.ceil)]
+    table, steps = to_bytes(colors), visits.steps[geometry.point_of_vertex(np.ceil)]
     at_points = np.where(visits.cage[geometry.drawn] >= 0, Step.INSIDE, Step.OUTSIDE)
     key = Legend(list(zip(names, colors, strict=True)))
     return Paint(table[steps], table[at_points], key, np.array(widths, np.float32)[steps])
@@ -143,7 +138,8 @@ def _by_number(values: np.ndarray, geometry: Geometry, title: str) -> Paint:
     low, high = int(drawn.min()), int(drawn.max())
     spread, limits = geometry.spread(values, blend=False), (low - 0.5, high + 0.5)
     if high - low >= len(_NUMBERED):
-        return Paint(Mapped(spread, range=limits), Mapped(drawn, range=limits), ColorBar(title, "", limits))
+        bar = ColorBar(title, "", limits, whole=True)
+        return Paint(Mapped(spread, range=limits), Mapped(drawn, range=limits), bar)
     # A number keeps its colour whichever others are present.
     bands: tuple[RGB, ...] = tuple(_NUMBERED[number % len(_NUMBERED)] for number in range(low, high + 1))
     entries = [(str(int(number)), bands[int(number) - low]) for number in np.unique(drawn)]
@@ -152,10 +148,3 @@ def _by_number(values: np.ndarray, geometry: Geometry, title: str) -> Paint:
 
 def _by_curve(colors: np.ndarray, geometry: Geometry, key: Legend | None) -> Paint:
     return Paint(colors, colors[geometry.curve_of_point], key)
-
-
-def _distinct_colors(numbers: np.ndarray) -> np.ndarray:
-    """Hues a golden angle apart, in three shades, so that atoms with nearby numbers differ most."""
-    shades = ((0.62, 0.95), (0.42, 1.0), (0.72, 0.8))
-    table = [colorsys.hsv_to_rgb((0.55 + 0.381966 * k) % 1, *shades[k % 3]) for k in range(144)]
-    return (np.array(table) * 255).astype(np.uint8)[numbers % len(table)]

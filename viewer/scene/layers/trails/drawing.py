@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .....compute.errors import InputError
 from .....compute.kernels.backend import CPU
 from .....compute.kernels.protocols.trails import Smoothing
 from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Cages, Visits, visit
 from .....compute.methods.trails.originals import original_points
 from ...memo import Memo
-from ...moment import Moment
-from ...primitives import Curves, Mapped, Primitive
+from ...moment import Moment, needs_run
+from ...primitives import Curves, Mapped, Primitive, folded_into
 from ..base import Pick
 from .coloring import Paint, colors_of_species, paint, paint_hops, paint_tail
 from .geometry import TUBE_POINTS, Geometry, Level
@@ -89,7 +88,7 @@ def draw_trails(
         extent=geometry.places if len(geometry.places) > 2 else geometry.extent,
         window=moment.span if style.tail is None else (moment.time - style.tail, moment.time),
         fade=style.tail or 0.0,
-        **(_folding(result) if style.fold and shifts is None else {}),
+        **folded_into(result.cell if style.fold and shifts is None else None),
     )
     marked = style.bond_marks and result.state is not None and result.settings.constrain
     kinds = [site_beads] * bool(style.sites and number > 0) + [bond_beads] * marked
@@ -106,7 +105,7 @@ def _level(
         index = max(number - 1, 0)
         return Level(result.levels[index], result.frames, backend, resident[index]), rows
     if (run := moment.run) is None:
-        raise InputError("Level 0 needs the trajectory. Open it together with the result.")
+        raise needs_run("Level 0")
     inputs = (run, result.atoms, result.radii, result.frames, rows)
     points, frames = memo("originals", inputs, lambda: original_points(run, result, rows, ORIGINALS_DRAWN))
     return Level(points, frames, CPU, points), np.arange(len(rows))
@@ -151,9 +150,3 @@ def _tube_radius(result: Trails) -> float:
 def _curve_of(atoms: np.ndarray, atom: int | None) -> int | None:
     found = np.flatnonzero(atoms == atom) if atom is not None else []
     return int(found[0]) if len(found) else None
-
-
-def _folding(result: Trails) -> dict[str, Any]:
-    if (cell := result.cell) is None or not cell.periodic.any():
-        return {}
-    return {"fold": cell.vectors, "fold_origin": cell.origin, "fold_axes": tuple(cell.periodic.tolist())}

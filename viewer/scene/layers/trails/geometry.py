@@ -12,7 +12,7 @@ import numpy as np
 from .....compute.kernels.backend import CPU, Backend
 from .....compute.kernels.protocols.trails import Points, Smoothing, TrailKernels, vertex_offsets
 from .....compute.memory import require_memory
-from ...primitives import Deferred
+from ...primitives import computed
 
 VERTEX_BUDGET, MOST_PIECES = 120_000, 10
 TUBE_POINTS = 100_000  # beyond this many, tubes only hide one another
@@ -134,11 +134,5 @@ class Geometry:
 
     def _array(self, row: tuple[int, ...], write: Callable[[Backend, Points, Any], None]) -> Any:
         level, shape = self.level, (int(self.offsets[-1]), *row)
-        on_cpu = partial(write, CPU, level.points)
-        if level.backend is not CPU:
-            return Deferred(shape, np.float32, partial(write, level.backend, level.resident), True, on_cpu)
-        out = np.empty(
-            shape, np.float32
-        )  # filled here, behind the window, where the kernel may have to compile
-        on_cpu(out)
-        return out
+        on_card = None if level.backend is CPU else partial(write, level.backend, level.resident)
+        return computed(shape, partial(write, CPU, level.points), on_card)

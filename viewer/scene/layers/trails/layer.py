@@ -7,12 +7,12 @@ from .....compute.errors import InputError
 from .....compute.methods.trails import METHOD, Trails, TrailsSettings
 from .....compute.methods.trails.settings import NEAREST_SPECIES
 from .....compute.progress import Progress
+from .....compute.words import species_label
 from ...moment import Moment
 from ...primitives import Primitive
 from ..base import ATOMS, MethodLayer, Pick
 from .cages import CAGE, cage_shapes, cages_of
 from .choice import atoms_named, belongs, candidate_rows, first_style, furthest_rows
-from .coloring import species_label
 from .drawing import Drawing, draw_trails
 from .structure import Structure
 from .style import TrailsStyle

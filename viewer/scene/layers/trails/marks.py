@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...colors import to_bytes
 from ...primitives import Legend
 from .geometry import Geometry
 
@@ -51,5 +52,5 @@ def site_beads(geometry: Geometry) -> Beads:
 def bond_beads(geometry: Geometry) -> Beads:
     changes = np.diff(geometry.level.points.state[geometry.drawn]) * (np.diff(geometry.curve_of_point) == 0)
     after = np.flatnonzero(changes) + 1
-    colors = (255 * np.where(changes[after - 1, None] > 0, FORMS, BREAKS)).astype(np.uint8)
+    colors = to_bytes(np.where(changes[after - 1, None] > 0, FORMS, BREAKS))
     return Beads.of(geometry.halfway(after), after, np.full(len(after), 1.6), colors)

@@ -46,15 +46,13 @@ def find_polyhedra(
     reach: np.ndarray,
 ) -> Polyhedra:
     """`centres` and `corners` say for each atom whether it is one. `reach` is (S,S), indexed by `kinds`."""
-    from .....compute.kernels.cpu.neighbours import pairs_within
+    from .....compute.kernels.cpu.neighbours import pairs_across
 
-    roles = centres + 2 * corners.astype(np.int32)
-    sees = np.outer(np.arange(4) & 1, np.arange(4) & 2) > 0
     longest = reach[np.ix_(np.unique(kinds[centres]), np.unique(kinds[corners]))].max(initial=0.0)
-    pairs, vectors = pairs_within(positions, cell, longest * (sees | sees.T), roles)
-    (centre, atom), vectors = np.concatenate([pairs, pairs[:, ::-1]]).T, np.concatenate([vectors, -vectors])
+    pairs, vectors = pairs_across(positions, cell, longest, centres, corners)
+    centre, atom = pairs.T
     near = np.linalg.norm(vectors, axis=1) < reach[kinds[centre], kinds[atom]]
-    kept = np.flatnonzero(centres[centre] & corners[atom] & near)
+    kept = np.flatnonzero(near)
     kept = kept[np.argsort(centre[kept], kind="stable")]
     faces = hull_faces(vectors[kept], centre[kept])
     places = positions[centre[kept]] + vectors[kept]
