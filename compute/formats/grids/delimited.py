@@ -27,6 +27,11 @@ _TYPESET = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": "", "'": ""}
 )
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
+_BRACKETED = re.compile(
+    r"\((\d[\d.,]*[.,]\d+)\)"
+)  # a spreadsheet's negative; (3) alone is more often a label
+_UNCERTAINTY = re.compile(r"(?<=\d)(?:\(\d{1,3}\)|\s*(?:±|\+/-)\s*[\d.,]+)$")
+_NEARLY_NUMBER = re.compile(r"\W{0,3}\d")
 
 
 @dataclass
@@ -56,6 +61,9 @@ class _Dialect:
             normalize("NFKC", cell.translate(_TYPESET)).removesuffix("°").replace("∞", "inf"),
             ",."[self.decimal == ","],
         )
+        if bracketed := _BRACKETED.fullmatch(cell):
+            cell = "-" + bracketed[1]
+        cell = _UNCERTAINTY.sub("", cell)
         if re.fullmatch(_GROUPED % (f"[{group} ]", re.escape(self.decimal)), cell):
             cell = cell.replace(group, "").replace(" ", "")
         if group in cell or "_" in cell or cell.endswith(","):
@@ -168,6 +176,7 @@ def _read_rows(
         cells = [cell for cell in dialect.split(_decoded(lines[body[0]])) if cell]
         body = body[1:] if cells == [str(count) for count in range(len(cells))] else body
     headings = _headings(lines[: body[0]], dialect, wanted)
+    warnings += _passed_over(dialect.split(_decoded(lines[body[len(body) // 2]])), dialect, wanted, path)
     body = [line for line in body if lines[line] not in titles] if titles else body
     numbers = _scan(b"\n".join(lines[line] for line in body), dialect, len(wanted)) if all(wanted) else None
     if numbers is None:
@@ -177,6 +186,16 @@ def _read_rows(
                 raise InputError(f"{path}, line {line + 1}: {values}. Mend or remove that line.")
             target[:] = values
     return Table(numbers, headings, warnings)
+
+
+def _passed_over(cells: list[str], dialect: _Dialect, wanted: list[bool], path: Path) -> list[str]:
+    """Warnings for columns that count as text but may hold the energy, such as "1.5 eV"."""
+    return [
+        f"{path}: column {number}, with '{as_text(cell.encode()[:40])}', is left out as text. "
+        "If it holds numbers, write them plainly and put any unit in the heading."
+        for number, (cell, is_read) in enumerate(zip(cells, wanted, strict=False))
+        if not is_read and _NEARLY_NUMBER.match(cell) and dialect.value(cell) is None
+    ]
 
 
 def _scan(body: bytes, dialect: _Dialect, width: int) -> np.ndarray | None:
