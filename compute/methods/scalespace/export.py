@@ -118,7 +118,7 @@ def _draw_slice(result: ScaleSpace, axes: Any, bar: Any) -> None:
         values.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto"
     )
     axes.figure.colorbar(image, cax=bar, label=per_length(shorten(result.title, 30), result.unit))
-    if values.min() > -1e-3 * limit:
+    if not result.is_signed:
         bar.set_ylim(0, limit)
 
 

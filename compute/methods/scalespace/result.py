@@ -72,6 +72,13 @@ class ScaleSpace(Result):
         return self.shared["scales"]
 
     @property
+    def is_signed(self) -> bool:
+        """Whether any amount is negative. A count or a mass never is."""
+        if "is_signed" not in self.shared:
+            self.shared["is_signed"] = bool(self.base.min() < 0)
+        return self.shared["is_signed"]
+
+    @property
     def events(self) -> tuple[Event, ...]:
         """The rises, falls, peaks and valleys of the series that best survive smoothing, in that order."""
         return self.scales.events

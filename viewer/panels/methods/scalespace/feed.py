@@ -29,6 +29,7 @@ class Slice(NamedTuple):
     matrix: np.ndarray
     values: Any  # (columns, bins) for a Pixelmap
     limit: float
+    is_signed: bool
     series: np.ndarray  # a `band` of the smoothed series
 
     def value_at(self, row: float, distance: float) -> float | None:
@@ -73,7 +74,7 @@ def make_slice(strips: Strips, memo: Memo, window: tuple[int, int, int], sigma: 
     scales = result.scales
     series = memo("series", (strips, window, tau), lambda: band(scales.mean + scales.level(tau), *window))
     limit = memo("limit", (strips, sigma, tau), lambda: strips.limit(sigma, tau))
-    return Slice(strips, strip, matrix, values, limit, series)
+    return Slice(strips, strip, matrix, values, limit, result.is_signed, series)
 
 
 def make_backdrop(result: ScaleSpace, window: tuple[int, int, int]) -> Backdrop:

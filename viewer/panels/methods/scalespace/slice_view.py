@@ -76,21 +76,21 @@ def _amount(value: float, limit: float, unit: str) -> str:
     return " ".join(f"{value if abs(value) > 1e-5 * limit else 0:.4g} {unit} per Å".split())
 
 
-def _color_axis(limit: float, unit: str | None) -> None:
+def _color_axis(limit: float, unit: str | None, signed: bool) -> None:
     """The right-hand axis labels the colour bar. Spaces before its numbers leave room for the bar."""
     implot.setup_axis(
         implot.ImAxis_.y2, unit, QUIET_AXIS | implot.AxisFlags_.opposite | implot.AxisFlags_.no_tick_marks
     )
-    implot.setup_axis_limits(implot.ImAxis_.y2, -limit, limit, imgui.Cond_.always)
-    step = float(f"{0.6 * limit:.1g}")
-    ticks = [-step, 0.0, step]
+    implot.setup_axis_limits(implot.ImAxis_.y2, -limit * signed, limit, imgui.Cond_.always)
+    step = float(f"{(0.6 if signed else 0.3) * limit:.1g}")
+    ticks = [-step, 0.0, step] if signed else [step, 2 * step]
     implot.setup_axis_ticks(implot.ImAxis_.y2, ticks, [f"     {tick:g}" for tick in ticks], False)
 
 
-def _draw_color_bar(colors: Colormap) -> None:
+def _draw_color_bar(colors: Colormap, signed: bool) -> None:
     size, draw = implot.get_plot_size(), imgui.get_window_draw_list()
     corner = implot.get_plot_pos() + ImVec2(size.x + em(0.35), 0)
-    codes = _packed(colors)[:: -255 // _BAR_STEPS]
+    codes = [_packed(colors)[round(k)] for k in np.linspace(255, 0 if signed else 128, _BAR_STEPS + 1)]
     for k, (upper, lower) in enumerate(pairwise(codes)):
         top, bottom = (size.y * j / _BAR_STEPS for j in (k, k + 1))
         draw.add_rect_filled_multi_color(
@@ -113,10 +113,11 @@ class SliceView:
             return False
         brushing = imgui.get_io().key_ctrl or self._brush is not None
         is_plane, is_tall = result.settings.shape == "plane", size.y > em(6)
+        signed = made is None or made.is_signed
         unit = f"{result.unit or shorten(result.title, 12)} / Å"
         with time_axis(feed.session, labels=False, interactive=not brushing):
             _distance_axis(feed, ("Height (Å)" if is_plane else "Distance (Å)") if is_tall else "Å")
-            _color_axis(limit, unit.replace("#", "") if is_tall else None)
+            _color_axis(limit, unit.replace("#", "") if is_tall else None, signed)
             if made is not None:
                 x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
                 if len(result.frames) == 1:
@@ -131,7 +132,7 @@ class SliceView:
             if implot.is_plot_hovered() and made is not None:
                 self._read_out(made)
             _caption(title if is_tall else f"{title} ({unit})", color)
-            _draw_color_bar(feed.layer.style.colormap)
+            _draw_color_bar(feed.layer.style.colormap, signed)
         clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
         implot.end_plot()
         return clicked
