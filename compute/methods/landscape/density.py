@@ -22,6 +22,7 @@ VOXEL = 0.2  # Å
 MOST_VOXELS = 8_000_000  # unless a voxel size is given
 MOST_HOST_ATOMS = 200_000
 LEAST_SAMPLES = 0.05  # what one sample counts for 2.4 σ away; with less, a point was never visited
+BLOCK_ATOMS = 150_000  # every thread holds a block, and counting is no quicker on larger ones
 REACH = 4  # of the Gaussian, in σ
 
 
@@ -138,10 +139,14 @@ def _frames_of_reference(block: Block, box: np.ndarray | None = None) -> tuple[n
     return origins + box[0] @ cells, cells * (box[1] - box[0])[:, None]
 
 
+def _spans(run: Trajectory, frames: range) -> list[range]:
+    return run.spans(frames, max(1, BLOCK_ATOMS // (len(run.atoms) + 25)))
+
+
 def _extent(run: Trajectory, _backend: Backend, frames: range, atoms: np.ndarray) -> np.ndarray:
     """The lowest and highest fractional coordinates."""
     ends = []
-    for span in run.spans(frames):
+    for span in _spans(run, frames):
         block = run.read(span, atoms)
         origins, cells = _frames_of_reference(block)
         fractions = ((block.positions - origins[:, None]) @ inverses(cells)).reshape(-1, 3)
@@ -161,7 +166,7 @@ def _count(
     """The points that were visited, how often, and the sum of the frames' origins and cells."""
     kernels = backend.load(LandscapeKernels)
     counts, total = backend.zeros(shape, np.int64), np.zeros((4, 3))
-    for span in run.spans(frames):
+    for span in _spans(run, frames):
         block = run.read(span, atoms)
         origins, cells = _frames_of_reference(block, box)
         if len(flat := np.flatnonzero(np.linalg.det(cells) == 0)):
