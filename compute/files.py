@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import csv
+import glob
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +13,28 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+
+
+def natural_key(path: Path) -> list[tuple[str, int]]:
+    """Sorts 2 before 10."""
+    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,100})", str(path))]
+
+
+def expand(path: str | Path) -> list[Path]:
+    """The files that a name with * or ? stands for, in natural order. Any other name stands for itself.
+
+    No shell on Windows expands them, and LAMMPS itself speaks of dump.*.txt.
+    """
+    pieces = re.split(r"([*?])", str(path))
+    if len(pieces) == 1 or os.path.exists(path):
+        return [Path(path)]
+    pattern = "".join(piece if piece in ("*", "?") else glob.escape(piece) for piece in pieces)
+    return sorted(map(Path, glob.glob(pattern)), key=natural_key)
+
+
+def is_present(path: str | Path) -> bool:
+    """Whether the name, which may be a pattern, stands for anything."""
+    return any(map(os.path.exists, expand(path)))
 
 
 def check_writable(path: Path) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import formats
 from .errors import InputError
+from .files import expand
 from .model import ArraySource, OpenSettings, Provenance, Source, Trajectory
 from .model.overrides import CellOverride
 from .model.provenance import SAMPLE_PREFIX, cell_vectors, frame_slice
@@ -61,10 +62,11 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
             )
         origin = replace(origin, options=options)
     else:
-        paths = [Path(path) for path in origin.paths]
+        paths = [Path(os.path.expanduser(path)) for path in origin.paths]
         origin = replace(origin, paths=tuple(os.path.abspath(path) for path in paths))
-    if len(paths) == 1 and paths[0].is_file() and is_grid(paths[0], options.format):
-        return replace(open_grid(paths[0], format=options.format, column=column), origin_files=origin)
+    named = expand(paths[0]) if len(paths) == 1 else []
+    if len(named) == 1 and named[0].is_file() and is_grid(named[0], options.format):
+        return replace(open_grid(named[0], format=options.format, column=column), origin_files=origin)
     types = dict(options.types) if options.types else None
     source = formats.open_source(
         paths, format=options.format, types=types, frames=frame_slice(options.frames)
@@ -97,7 +99,7 @@ def open_for(method: Method[Any, Any], data: Any, frames: Any = None, column: st
 def _as_paths(data: Any) -> tuple[str, ...] | None:
     items = data if isinstance(data, list | tuple) else [data]
     if items and all(isinstance(item, str | os.PathLike) for item in items):
-        return tuple(os.path.expanduser(item) for item in items)
+        return tuple(map(os.fspath, items))
     return None
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .errors import Cancelled
@@ -30,6 +31,13 @@ class Progress:
         self.text = self.text if text is None else text
         if self.on_update:
             self.on_update(self.fraction, self.text)
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For a step before the work proper, after which the report is as it was."""
+        before = self.fraction, self.text
+        yield
+        self.fraction, self.text = before
 
     def caption(self, title: str) -> str:
         """The job's title with what it is doing, for a progress bar."""

@@ -1,5 +1,6 @@
 """What the readers of files share."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model import Atoms, Block, Source
 from ..model.cell import vectors_from_parameters
+from ..progress import Progress
 
 _MAX_NAMED_FRAMES = 5
 
@@ -75,6 +77,14 @@ def cells_from_parameters(parameters: np.ndarray) -> np.ndarray:
     cells = vectors_from_parameters(parameters)
     cells[(parameters[:, :3] == 0).all(axis=1)] = 0.0
     return cells
+
+
+def index_in_steps(reach: Callable[[int], int], share: Callable[[], float], progress: Progress) -> None:
+    """`reach(n)` indexes at least n frames, or all there are, and returns how many are known."""
+    known = reach(1)
+    while (found := reach(known + 1)) > known:
+        known = found
+        progress.update(share(), f"Indexing: {known:,} frames")
 
 
 def cut_off(path: Path, whole: int) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..model import Atoms, Block, Frame, Source
 from ..model.source import SourceView
+from ..progress import Progress
 
 _OPEN_PARTS = 64
 
@@ -128,6 +129,13 @@ class Chain(Source):
                 self._firsts = firsts
             return self._firsts
 
+    def index(self, progress: Progress) -> None:
+        for number in range(0 if self._firsts else len(self._paths)):
+            progress.update(
+                number / len(self._paths), f"Indexing file {number + 1:,} of {len(self._paths):,}"
+            )
+            self._part(number).index(Progress(lambda *_: progress.update()))
+
     @property
     def frame_count(self) -> int:
         return self._starts()[-1]
@@ -164,16 +172,14 @@ class Chain(Source):
 
         count = blocks[0].positions.shape[1]
         cells = joined([block.cells for block in blocks], 0.0, (3, 3)).astype(np.float64)
-        has_images = all(block.images is not None for block in blocks)
+        # No image flags: the next file may have none, and counting crossings suits every one of them.
         return Block(
             frames,
             joined([block.positions for block in blocks], 0.0, ()),
             cells if cells.any() else None,
             joined([block.origins for block in blocks], 0.0, (3,)).astype(np.float64),
             blocks[0].periodic,
-            joined([block.images for block in blocks], 0, ()) if has_images else None,
-            all(block.unwrapped for block in blocks),
-            {
+            properties={
                 n: joined([b.properties.get(n) for b in blocks], np.nan, (count, *self._widths[n]))
                 for n in properties
             },

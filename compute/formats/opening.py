@@ -1,6 +1,5 @@
 """From a list of file names to a Source."""
 
-import glob
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -9,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import expand, natural_key
 from ..model import Atoms, Source
 from .access import open_bytes
 from .base import FileSource
@@ -66,22 +66,14 @@ def open_files(
     return source
 
 
-def natural_key(path: Path) -> list[tuple[str, int]]:
-    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,100})", str(path))]
-
-
 def _pattern(path: Path) -> str:
     return re.sub(r"\d+", "#", str(path))
 
 
 def _expand(path: Path) -> list[Path]:
-    """A wildcard that no shell has expanded, as in LAMMPS's own dump.*.txt."""
-    if "*" not in str(path) or path.exists():
-        return [path]
-    matches = glob.glob("*".join(map(glob.escape, str(path).split("*"))))
-    if not matches:
+    if not (matches := expand(path)):
         raise InputError(f"{path}: no file matches. Check the name and the folder.")
-    return sorted(map(Path, matches), key=natural_key)
+    return matches
 
 
 def _in_order(paths: list[Path]) -> list[Path]:

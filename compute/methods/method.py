@@ -104,6 +104,9 @@ class Method(Generic[S, R]):
                 f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler."
             )
         context = Context(choose_backend(backend), progress or Progress(), scheduler)
+        if isinstance(data, Trajectory):
+            with context.progress.aside():
+                data.source.index(context.progress)
         notices = []
         try:
             with context.backend.guard():

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 import numpy as np
 
 from ..errors import InputError
-from ..files import atomic
+from ..files import atomic, is_present
 from ..model import OpenSettings, Provenance
 from ..settings import plain, specs
 from . import load_method
@@ -173,4 +173,4 @@ def _read_npz(path: Path) -> dict[str, Any]:
 def _find_source(recorded: str, result: Path) -> str:
     """A result that moved together with its data, as from a cluster, finds the data beside it."""
     beside = result.resolve().parent / recorded.replace("\\", "/").rpartition("/")[2]
-    return str(beside) if not os.path.exists(recorded) and os.path.isfile(beside) else recorded
+    return str(beside) if not is_present(recorded) and is_present(beside) else recorded

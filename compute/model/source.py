@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..progress import Progress
 from .atoms import Atoms
 from .cell import Cell
 from .frames import Block, Frame
@@ -39,6 +40,9 @@ class Source(ABC):
     @abstractmethod
     def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
         """The given frames (not empty, with a positive step) of the given atom indices (all if None)."""
+
+    def index(self, progress: Progress) -> None:  # noqa: B027  (most formats need no index)
+        """Do the waiting of `frame_count` where it shows and can be cancelled. It resumes where it stopped."""
 
     def frame(self, number: int) -> Frame:
         """One frame with all its properties. A reader whose atoms can change overrides this."""
@@ -129,6 +133,9 @@ class SourceView(Source):
     @property
     def atoms(self) -> Atoms:
         return self.inner.atoms
+
+    def index(self, progress: Progress) -> None:
+        self.inner.index(progress)
 
     def time(self, number: int) -> float | None:
         return self.inner.time(number)

@@ -4,13 +4,14 @@ import inspect
 
 import numpy as np
 import pytest
-from made import SKEWED, run_of, salt_file
+from made import SKEWED, run_of, salt_file, write_xyz
 from scipy.spatial.transform import Rotation
 
 from kinetrace import compute
 from kinetrace.compute import InputError, open_trajectory
 from kinetrace.compute.files import atomic, write_csv
 from kinetrace.compute.methods.logs import read_log, sibling_logs
+from kinetrace.compute.methods.stream import stream
 from kinetrace.compute.model.selection import selection_text
 from kinetrace.compute.samples import samples
 
@@ -128,3 +129,17 @@ def test_a_log_of_another_length_is_not_stretched_to_fit(tmp_path):
     (tmp_path / "e.csv").write_text("a,b\n1,2\n3,4\n")
     with pytest.raises(InputError, match=r"2 rows.*3 frames"):
         read_log(tmp_path / "e.csv", open_trajectory(salt_file(tmp_path, frames=3)))
+
+
+def test_a_dump_with_image_flags_runs_on_into_a_file_without(tmp_path):
+    path = 25.0 + np.arange(8)  # two cells out, and through a third face
+    with open(tmp_path / "first.dump", "w") as file:
+        for step, x in enumerate(path[:4]):
+            file.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n1\nITEM: BOX BOUNDS pp pp pp\n")
+            file.write(
+                "0 10\n" * 3 + f"ITEM: ATOMS id type x y z ix iy iz\n1 1 {x % 10} 1 1 {x // 10:.0f} 0 0\n"
+            )
+    write_xyz(tmp_path / "second.xyz", [[[x % 10, 1, 1]] for x in path[4:]], ["Ar"], np.eye(3) * 10)
+    run = open_trajectory(tmp_path / "first.dump", tmp_path / "second.xyz")
+    followed = np.concatenate([block.positions[:, 0, 0] for block in stream(run, unwrap=True, size=2)])
+    np.testing.assert_allclose(np.diff(followed), 1)

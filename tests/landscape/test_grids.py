@@ -268,3 +268,22 @@ def test_bad_files_are_refused_by_name_and_cause(read, name):
 def test_structures_are_not_taken_for_tables(tmp_path, text):
     (tmp_path / "run.dat").write_text(text)
     assert not is_grid(tmp_path / "run.dat")
+
+
+@pytest.mark.parametrize(
+    "written", [lambda e: f"({-e:.2f})" if e < 0 else f"{e:.2f}", "{:.2f}(4)".format, "{:.2f} ± 0.04".format]
+)
+def test_bracketed_negatives_and_uncertainties_are_numbers(tmp_path, written):
+    energies = np.arange(12).reshape(3, 4) * 0.75 - 7
+    rows = [f"{x},{y},{written(energy)}\n" for (x, y), energy in np.ndenumerate(energies)]
+    (tmp_path / "scan.csv").write_text("a,b,c\n" + "".join(rows), encoding="utf-8")
+    grid = open_grid(tmp_path / "scan.csv")
+    np.testing.assert_array_equal(grid.values, energies)
+    assert not grid.warnings
+
+
+def test_a_column_of_numbers_with_units_is_not_dropped_in_silence(tmp_path):
+    rows = [f"run{x},{x},{(x - 3) ** 2},{x / 2} eV\n" for x in range(8)]
+    (tmp_path / "scan.csv").write_text("".join(rows))
+    (warning,) = open_grid(tmp_path / "scan.csv").warnings
+    assert "column 3, with '2.0 eV', is left out" in warning

@@ -6,6 +6,7 @@ from made import salt_file, salt_positions
 from PIL import Image
 
 from kinetrace.viewer.scene.layers.measurements import MeasurementsLayer
+from kinetrace.viewer.scene.opening import open_to_show
 
 
 @pytest.fixture
@@ -267,3 +268,28 @@ def test_the_first_view_holds_still_during_playback(window, salt):
     assert salt.camera == start
     window.key("r")
     assert salt.camera != start
+
+
+def test_reading_anew_drops_the_suggested_style_and_keeps_the_chosen(window, tmp_path, monkeypatch):
+    scene = window.open(salt_file(tmp_path))
+    views = iter([{"level": 1, "scale": 0.3, "sites": True}, {"furthest": 5, "sites": True}])
+    monkeypatch.setattr("kinetrace.viewer.scene.layers.trails.layer.first_style", lambda *_: next(views))
+    layer = scene.add_method("trails")
+    window.settle()
+    layer.restyle(sites=None, thickness=2.0)
+    scene.layers[0].visible = True
+    window.bench.files.reopen(scene.provenance.options.replace(align="all"))
+    window.settle(3)
+    style = window.scene.layers[-1].style
+    assert (style.level, style.scale, style.furthest) == (None, 0.55, 5)
+    assert (style.sites, style.thickness, window.scene.layers[0].visible) == (None, 2.0, True)
+
+
+def test_a_method_brings_back_the_timeline_whose_indexing_was_cancelled(window, tmp_path):
+    window.session.show(open_to_show([salt_file(tmp_path)]))
+    window.session.jobs.cancel("index")
+    window.settle()
+    assert len(window.scene.clock.frames) == 1
+    window.session.add_method("trails")
+    window.settle(3)
+    assert len(window.scene.clock.frames) == 40

@@ -9,7 +9,7 @@ import pytest
 from made import salt_file
 from PIL import Image
 
-from kinetrace.compute import InputError
+from kinetrace.compute import InputError, open_trajectory, trails
 from kinetrace.compute.methods.method import Method
 from kinetrace.viewer import render
 from kinetrace.viewer.scene.embedded import embedded_scene
@@ -117,3 +117,11 @@ def test_released_scenes_open_whole(path):
     scene = open_scene([path])
     assert not scene.warnings and [layer.kind for layer in scene.unsolved()] == ["measurements"]
     assert holds(json.loads(scene_text(scene, RELEASED)), json.loads(path.read_text(encoding="utf-8")))
+
+
+def test_a_result_warns_of_data_that_was_read_another_way(tmp_path):
+    path = salt_file(tmp_path)
+    aligned = trails(open_trajectory(path, align="all"))
+    assert not open_scene([path, aligned]).warnings
+    (warning,) = open_scene([open_trajectory(path), aligned]).warnings
+    assert "another --align" in warning

@@ -12,6 +12,7 @@ from importlib import import_module
 
 from ...compute.errors import Cancelled, UsageError, explain
 from ...compute.methods import METHODS
+from .console import spell_out_signs
 
 __all__ = ["main"]
 
@@ -50,10 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", lambda **_: None)(
-            errors="replace"
-        )  # Å and σ, on a console without them
+    spell_out_signs()
     name = words.pop(0) if words and words[0] in COMMANDS else None
     parser = argparse.ArgumentParser(
         prog=f"kinetrace {name}" if name else "kinetrace",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    paths = tuple(map(os.path.expanduser, args.files))
-    opened = open_files(Provenance(paths, settings_from(args, OpenSettings)), args.column)
+    opened = open_files(Provenance(tuple(args.files), settings_from(args, OpenSettings)), args.column)
     if isinstance(opened, Trajectory):
         checked = _check(opened, args.check)
         facts = _trajectory_facts(opened) | {"frames_checked": checked}
@@ -57,6 +55,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _check(run: Trajectory, everything: bool) -> int:
     """Read frames so that their faults come to light. Returns how many were read."""
+    with progress_bar("Indexing") as progress:
+        run.source.index(progress)
     frames = run.frames
     affordable = max(2, _CHECKED_POSITIONS // max(1, len(run.atoms)))
     if not everything and len(frames) > affordable:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from ...compute.errors import InputError, KinetraceError
+from ...compute.files import is_present
 from ...compute.model import OpenSettings
 from ...compute.model.provenance import SAMPLE_PREFIX
 from ..scene.presentation import Presentation, present
@@ -48,9 +49,7 @@ def open_window(args: argparse.Namespace, files: Sequence[str], make: Callable[[
 
     check_backend(args)
     for path in files:
-        if not (
-            path.startswith(SAMPLE_PREFIX) or os.path.exists(path) or any(sign in path for sign in "*?[")
-        ):
+        if not (path.startswith(SAMPLE_PREFIX) or is_present(os.path.expanduser(path))):
             close = difflib.get_close_matches(path, COMMANDS, n=1)
             raise InputError(
                 f"{path}: no such file. "

@@ -13,7 +13,7 @@ from ..session import selecting
 from .layers import add_menu, method_title
 from .theme import Theme, em
 from .welcome import known_samples, recent_label
-from .widgets import begin_dialog, button, heading, tooltip
+from .widgets import begin_dialog, button, heading, native_keys, tooltip
 
 if TYPE_CHECKING:
     from .workbench import Workbench
@@ -184,9 +184,8 @@ def draw_menus(bench: Workbench) -> None:
         for command in (command for command in bench.commands if command.menu == menu):
             if command.starts_group:
                 imgui.separator()
-            if imgui.menu_item(command.name, command.keys, bool(command.checked()), bool(command.enabled()))[
-                0
-            ]:
+            keys = native_keys(command.keys)
+            if imgui.menu_item(command.name, keys, bool(command.checked()), bool(command.enabled()))[0]:
                 chosen = command
             if command.name == "Open…":
                 _open_menus(bench)
@@ -232,7 +231,7 @@ def draw_key_list(listed: list[Command]) -> bool:
                 heading(title)
                 for keys, meaning in groups[title].items():
                     start = imgui.get_cursor_pos_x()
-                    imgui.text_colored(Theme.ACCENT, keys)
+                    imgui.text_colored(Theme.ACCENT, native_keys(keys))
                     imgui.same_line()
                     imgui.set_cursor_pos_x(start + em(6.2))
                     imgui.text_wrapped(meaning)

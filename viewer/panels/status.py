@@ -59,7 +59,7 @@ def with_directions(words: str) -> str:
 
 
 def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
-    """Stack the messages, and a sample's hint, up from the bottom of the given area."""
+    """Stack the messages up from the bottom of the given area. A sample's hint stands at its top."""
     now, scene = time.monotonic(), session.scene
     session.messages = [
         message for message in session.messages if now - message.born < LIFETIME[message.level]
@@ -81,9 +81,10 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         card = ImVec2(
             extent.x + em(4.2) + 2 * padding.x, max(extent.y + em(0.5), imgui.get_frame_height()) + padding.y
         )
-        imgui.set_next_window_pos(ImVec2(corner.x + (size.x - card.x) / 2, bottom - card.y))
+        top = bottom - card.y if message else corner.y + em(0.5)
+        imgui.set_next_window_pos(ImVec2(corner.x + (size.x - card.x) / 2, top))
         imgui.set_next_window_size(card)
-        bottom -= card.y + em(0.4)
+        bottom = top - em(0.4) if message else bottom
         imgui.push_style_color(imgui.Col_.window_bg, faded(Theme.FIELD, 0.94))
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(padding.x, padding.y / 2))
         imgui.push_style_var(imgui.StyleVar_.window_border_size, 0 if Theme.dark else 1)

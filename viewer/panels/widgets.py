@@ -11,6 +11,11 @@ from .theme import Theme, em, faded
 LABEL_SHARE = 0.40
 
 
+def native_keys(words: str) -> str:
+    """On macOS, Dear ImGui takes Cmd wherever we ask for Ctrl."""
+    return words.replace("Ctrl", "Cmd") if imgui.get_io().config_mac_osx_behaviors else words
+
+
 def text(words: str, color: ImVec4 | None = None) -> None:
     """Text that wraps at the panel's edge."""
     imgui.push_style_color(imgui.Col_.text, color or Theme.TEXT)
@@ -34,7 +39,7 @@ def tooltip(words: str) -> None:
     """Explain the last item when the pointer rests on it."""
     if words and imgui.begin_item_tooltip():
         imgui.push_text_wrap_pos(em(24))
-        imgui.text_unformatted(words)
+        imgui.text_unformatted(native_keys(words))
         imgui.pop_text_wrap_pos()
         imgui.end_tooltip()
 

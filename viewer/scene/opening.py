@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.errors import InputError
+from ...compute.files import expand
 from ...compute.inputs import open_files, open_trajectory
 from ...compute.methods.result import Result, is_result, load_result
 from ...compute.model import OpenSettings, Provenance, Trajectory
@@ -26,7 +27,8 @@ from .storage import is_scene, load_scene
 def open_scene(items: Sequence[Any], options: OpenSettings | None = None, column: str | None = None) -> Scene:
     """Open a scene file, or data and results in any mix. It returns once the first frame is read."""
     options = options or OpenSettings()
-    paths = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    paths = [os.path.expanduser(item) for item in items if isinstance(item, str | os.PathLike)]
+    paths = [name for path in paths for name in _own_files(path) or [path]]
     if paths and is_scene(Path(paths[0])):
         return load_scene(Path(paths[0]), moved_to=paths[1:])
     saved = [path for path in paths if is_result(Path(path))]
@@ -99,11 +101,22 @@ def complete(
     scene: Scene, backend: Any = "auto", scheduler: Any = None, progress: Progress | None = None
 ) -> None:
     """Index the run and compute every result, in this thread."""
+    progress = progress or Progress()
+    if scene.run is not None:
+        with progress.aside():
+            scene.run.source.index(progress)
     frames, scene.logs = read_timeline(scene)
     scene.clock.set_frames(frames)
     for layer in scene.unsolved():
-        result = layer.compute(scene.data, layer.settings, backend, scheduler, progress or Progress())
+        result = layer.compute(scene.data, layer.settings, backend, scheduler, progress)
         scene.deliver(layer, layer.settings, result)
+
+
+def _own_files(pattern: str) -> list[str]:
+    """The results or the scene that a pattern such as *.npz stands for. One for a run's files stays whole."""
+    found = expand(pattern)
+    is_own = found != [Path(pattern)] and all(is_result(path) or is_scene(path) for path in found)
+    return list(map(str, found)) if is_own else []
 
 
 def _scene_behind(result: Result) -> Scene:
@@ -127,3 +140,12 @@ def _check_belongs(result: Result, scene: Scene) -> None:
         scene.warnings.append(
             f"The {result.method} result was computed from {theirs[-1]}, not from {ours[-1]}."
         )
+    elif theirs and ours:
+        then, now = result.provenance.options, scene.provenance.options
+        if differing := [
+            name for name in ("align", "cell", "pbc") if getattr(then, name) != getattr(now, name)
+        ]:
+            scene.warnings.append(
+                f"The {result.method} result was computed with another --{differing[0]}, so it may not lie on "
+                "these atoms. Open the result alone, which opens its data as it was."
+            )

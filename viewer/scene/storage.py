@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from ...compute.errors import InputError
-from ...compute.files import atomic, check_writable
+from ...compute.files import atomic, check_writable, is_present
 from ...compute.inputs import open_files
 from ...compute.methods.result import load_result
 from ...compute.model import OpenSettings, Provenance
@@ -88,8 +88,8 @@ def scene_text(scene: Scene, folder: Path) -> str:
             return Path(
                 os.path.relpath(Path(path).parent.resolve() / Path(path).name, folder.resolve())
             ).as_posix()
-        except ValueError:  # on another drive
-            return Path(path).name
+        except ValueError:  # on another of Windows's drives
+            return Path(path).absolute().as_posix()
 
     def entry(layer: Layer[Any]) -> _Layer:
         file = (
@@ -184,7 +184,7 @@ def load_scene(path: Path, moved_to: Sequence[str] = ()) -> Scene:
             f"{path.name} shows data that was only in memory. Name the data's files after the scene."
         )
     missing = [
-        source for source in sources if not source.startswith(SAMPLE_PREFIX) and not os.path.exists(source)
+        source for source in sources if not source.startswith(SAMPLE_PREFIX) and not is_present(source)
     ]
     if missing and not _stands_alone(document):
         raise MovedData(path, missing)
@@ -237,7 +237,7 @@ def _locate(recorded: Sequence[str], scene: Path, moved_to: list[str]) -> tuple[
         if path.startswith(SAMPLE_PREFIX):
             return path
         places = [os.path.normpath(folders[-1].resolve() / path), *(str(folder / name) for folder in folders)]
-        return next(filter(os.path.exists, places), None) or (renamed.pop(0) if renamed else places[0])
+        return next(filter(is_present, places), None) or (renamed.pop(0) if renamed else places[0])
 
     return tuple(map(locate, recorded, names))
 

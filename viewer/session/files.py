@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from ...compute.files import atomic, write_csv
+from ...compute.files import atomic, natural_key, write_csv
 from ...compute.inputs import open_files
 from ...compute.model import OpenSettings
 from ..scene.layers.base import MethodLayer
@@ -89,8 +89,11 @@ class Files:
             scene = Scene(open_files(origin), origin, old.layers, old.camera, old.look, path=old.path)
             scene.first_view, scene.tables, scene.plotted = old.first_view, old.tables, old.plotted
             scene.keyframes, scene.follow, scene.selection = old.keyframes, old.follow, old.selection
+            scene.keeps_structure = old.keeps_structure or len(old.unsolved()) < len(
+                old.layers_of(MethodLayer)
+            )
             for layer in scene.layers:
-                layer.result = layer.solved = None
+                layer.start_over()
             return scene
 
         self.load(make, unsaved=True)
@@ -237,9 +240,6 @@ _TOPOLOGIES = (
 
 def topology_first(paths: Sequence[str]) -> list[str]:
     """Dialogs and drops give files in no useful order: put a topology first, and the rest in natural order."""
-    from ...compute.formats.opening import (
-        natural_key,
-    )  # late, so that the window does not wait for the readers
 
     def rank(path: str) -> tuple[int, list[tuple[str, int]]]:
         endings = [ending for ending in Path(path.lower()).suffixes[-2:] if ending in _TOPOLOGIES]

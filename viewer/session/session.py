@@ -6,10 +6,12 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from ...compute.errors import explain
+from ...compute.model import Trajectory
 from ...compute.progress import Progress
 from ..scene.compose import Composition, compose, composition_key
 from ..scene.layers.base import Layer
@@ -65,13 +67,14 @@ class Session:
         self._asked: dict[int, Any] = {}  # the settings last sent to be computed, by layer id
         self._composed: Any = None
         self._told: set[str] = set()
-        self._shown_frame = scene.clock.frame
+        self._shown_frame, self._is_indexed = scene.clock.frame, False
         self.read_timeline()
 
     def read_timeline(self) -> None:
         scene = self.scene
 
         def indexed(frames: range) -> None:
+            self._is_indexed = True
             if frames != scene.clock.frames:
                 scene.clock.set_frames(frames)
             # A long log beside the run must not keep it from playing.
@@ -80,8 +83,12 @@ class Session:
         def logged(logs: Any) -> None:
             scene.logs = logs
 
-        if (run := scene.run) is not None:
-            self.jobs.submit("index", "Indexing", lambda _: run.frames, indexed)
+        def index(run: Trajectory, progress: Progress) -> range:
+            run.source.index(progress)
+            return run.frames
+
+        if scene.run is not None:
+            self.jobs.submit("index", "Indexing", partial(index, scene.run), indexed)
 
     def notify(self, text: str, level: Level = "info") -> None:
         self.messages = [
@@ -137,6 +144,8 @@ class Session:
         self.failures.pop(layer.id, None)
 
         def deliver(result: Any, solved: Any = settings) -> None:
+            if not self._is_indexed and "index" not in self.jobs.running:
+                self.read_timeline()  # it was cancelled, and the method has since done the work
             before = state_of(scene)
             scene.deliver(layer, solved, result)
             self.history.absorb(before)

@@ -29,6 +29,10 @@ class ByteFile(ABC):
     def size(self) -> int:
         """The length in bytes. For a compressed file this unpacks all of it once."""
 
+    def share(self, offset: int) -> float:
+        """How far through the file an offset lies, or 0 while its length is not known."""
+        return 0.0
+
     def array(self, offset: int, count: int) -> np.ndarray:
         buffer = np.empty(count, np.uint8)
         return buffer[: self.read_into(offset, buffer.data)]
@@ -92,6 +96,9 @@ class PlainFile(ByteFile):
 
     def size(self) -> int:
         return self._size
+
+    def share(self, offset: int) -> float:
+        return offset / self._size
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

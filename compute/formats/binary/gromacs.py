@@ -9,8 +9,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.units import NANOMETRE
+from ...progress import Progress
 from ..access import ByteFile
-from ..base import cut_off
+from ..base import cut_off, index_in_steps
 from ..cache import IndexCache
 from .source import BinarySource, Records, Target
 
@@ -44,6 +45,9 @@ class _WalkedSource(BinarySource):
     @abstractmethod
     def measure(self, window: bytes, at: int) -> int:
         """The size of the frame that begins there: 0 if none does, negative if it has no positions."""
+
+    def index(self, progress: Progress) -> None:
+        index_in_steps(self._reach, lambda: self.file.share(self._offset), progress)
 
     @property
     def frame_count(self) -> int:

@@ -129,6 +129,9 @@ class TextFiles(Generic[AnyLayout]):
                     )
                     self._firsts.append(known)
 
+    def share(self) -> float:
+        return (len(self._indexes) - 1 + self._indexes[-1].share) / len(self._paths)
+
     def warnings(self) -> list[str]:
         return [warning for index in self._indexes for warning in index.warnings]
 

@@ -54,6 +54,11 @@ class FrameIndex(Generic[AnyLayout]):
         """The frames found so far."""
         return len(self._records) // 3
 
+    @property
+    def share(self) -> float:
+        """Of the file that has been passed."""
+        return 1.0 if self.is_complete else self._file.share(self._lines.offset)
+
     def reach(self, count: float = float("inf")) -> int:
         """Index at least `count` frames, or all there are, and return how many are known."""
         while len(self) < count and not self.is_complete:

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Atoms, Block, Cell, Frame
-from ..base import FileSource
+from ...progress import Progress
+from ..base import FileSource, index_in_steps
 from ..parallel import for_each
 from .columns import Boxes, Columns, Table
 from .files import Batch, Request, TextFiles
@@ -70,6 +71,9 @@ class TextSource(FileSource, Generic[AnyLayout]):
         """In ps. A format whose "time" value is in another unit overrides this."""
         times = self.frame_values(batch).get("time")
         return None if times is None else float(times[0])
+
+    def index(self, progress: Progress) -> None:
+        index_in_steps(self._files.reach, self._files.share, progress)
 
     @property
     def frame_count(self) -> int:

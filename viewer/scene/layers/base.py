@@ -13,7 +13,7 @@ import numpy as np
 from ....compute.methods.method import Method
 from ....compute.methods.result import Result
 from ....compute.progress import Progress
-from ....compute.settings import Settings
+from ....compute.settings import Settings, specs
 from ..memo import Memo
 from ..moment import Moment, needs_run
 from ..primitives import Primitive
@@ -87,6 +87,10 @@ class Layer(Generic[Style]):
         """Take a new result, which may be partial. It runs on the window's thread."""
         self.result = result
 
+    def start_over(self) -> None:
+        """Drop the result, as the data is being read in another way."""
+        self.result = self.solved = None
+
     def restyle(self, **changes: Any) -> None:
         self.style = self.style.replace(**changes)
 
@@ -111,6 +115,7 @@ class MethodLayer(Layer[Style], Generic[S, R, Style]):
         self.settings = settings or cast(S, self.method.settings())
         self.result_file: Path | None = None  # where `result` is on disk, if it is
         self.given_style: Mapping[str, Any] | None = dict(style or {})  # None once the first result is in
+        self._suggestions: dict[str, Any] = {}  # what of the style the first result chose
 
     def compute(self, data: Any, settings: S, backend: Any, scheduler: Any, progress: Progress) -> R:
         if data is None:
@@ -134,6 +139,19 @@ class MethodLayer(Layer[Style], Generic[S, R, Style]):
     def accept(self, result: R, scene: Scene) -> None:
         self.result, self.result_file = result, None
         if self.given_style is not None:
-            self.restyle(**{**self.suggest_style(result, scene), **self.given_style})
+            suggested = self.suggest_style(result, scene)
+            self.restyle(**{**suggested, **self.given_style})
+            self._suggestions = {n: getattr(self.style, n) for n in suggested if n not in self.given_style}
             self.given_style = None
             scene.welcome(self)
+
+    def start_over(self) -> None:
+        """What the old result chose for the style goes with it, and what the user chose stays."""
+        super().start_over()
+        self.result_file = None
+        if self.given_style is None:
+            unasked = {
+                name: spec.default for name, spec in specs(self.style_type).items()
+            } | self._suggestions
+            self.given_style = {n: now for n in unasked if (now := getattr(self.style, n)) != unasked[n]}
+            self.style = self.style_type.from_dict(self.given_style)
