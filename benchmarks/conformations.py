@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Row, costs, main, scratch, seconds, tenfold, timed
+from runs import write_dcd
 
 from kinetrace.compute import conformations, open_trajectory
 
@@ -38,37 +39,26 @@ def beside_mds() -> Iterator[Row]:
     )
 
 
-def write_run(path: Path, frames: int, atoms: int = 100) -> None:
+def write_run(path: Path, frames: int, atoms: int = 100) -> Path:
     """A DCD file of a chain that hops among five shapes, with thermal noise."""
-    import MDAnalysis
-
     random = np.random.default_rng(0)
     shapes = np.cumsum(random.normal(0, 0.9, (5, atoms, 3)), axis=1)
-    universe = MDAnalysis.Universe.empty(atoms, trajectory=True)
-    universe.dimensions = [500, 500, 500, 90, 90, 90]
-    with MDAnalysis.Writer(str(path), atoms) as writer:
-        for shape in random.choice(5, frames // 100, p=[0.4, 0.25, 0.2, 0.1, 0.05]).repeat(100):
-            universe.atoms.positions = shapes[shape] + random.normal(0, 0.4, (atoms, 3))
-            writer.write(universe.atoms)
+    visited = random.choice(5, frames // 100, p=[0.4, 0.25, 0.2, 0.1, 0.05]).repeat(100)
+    return write_dcd(path, (shapes[shape] + random.normal(0, 0.4, (atoms, 3)) for shape in visited), 500)
 
 
-def timed(path: Path) -> float:
+def from_file(path: Path) -> tuple[float, float]:
     conformations(path, frames=":200", landmarks=100, backend="cpu")  # loads the kernels
-    return seconds(lambda: conformations(path, backend="cpu"))
+    return timed(conformations, path)
 
 
 def long_runs() -> Iterator[Row]:
-    figures = []
     with scratch() as folder:
-        for frames in (10_000, 100_000):
-            write_run(folder / f"{frames}.dcd", frames)
-            figures.append(isolated(timed, folder / f"{frames}.dcd"))
-    (short_time, short_memory), (time, memory) = figures
+        short, long = costs(from_file, *(write_run(folder / f"{n}.dcd", n) for n in (10_000, 100_000)))
     case = "Conformations of 100,000 frames, 2,000 distances"
-    yield Row(f"{case}: time", time, at_most=60)
-    yield Row(f"{case}: peak memory", memory, "MB", at_most=2000)
-    yield Row("Conformations at ten times the frames: time", time / short_time, "×", at_most=10)
-    yield Row("Conformations at ten times the frames: added memory", memory - short_memory, "MB", at_most=50)
+    yield Row(f"{case}: time", long.seconds, at_most=60)
+    yield Row(f"{case}: peak memory", long.peak, "MB", at_most=2000)
+    yield from tenfold("Conformations", short, long)
 
 
 def run() -> Iterator[Row]:

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Cost, Row, isolated, main, scratch, seconds, tenfold
 
 REPEATS = 2
 
@@ -149,11 +149,10 @@ def text_rows(folder: Path) -> Iterator[Row]:
     scaled = []
     for megabytes in (100, 1000):  # both are several blocks long
         write_wide_dump(wide, megabytes)
-        scaled.append(measure(every_frame, wide, tenth, 1))
+        taken, peak = measure(every_frame, wide, tenth, 1)
+        scaled.append(Cost(taken, 0, peak))
     wide.unlink()
-    (short, short_peak), (tenfold, tenfold_peak) = scaled
-    yield Row("Ten times the frames of such a dump: time", tenfold / short, "×", at_most=10)
-    yield Row("Ten times the frames of such a dump: peak memory", tenfold_peak / short_peak, "×", at_most=1.2)
+    yield from tenfold("Reading such a dump", *scaled)
     write_long_dump(long)
     ours = measure(finished_trails, long, head_of(long, 8))[0]
     peer = measure(ovito_trajectory_lines, long, head_of(long, 1))[0]

@@ -13,7 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+BLOCK_MB = 16  # whether one more block of frames is in flight at the peak is a matter of chance
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Row:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def table(rows: Iterable[Row]) -> str:
@@ -84,10 +86,42 @@ def isolated(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
         return pool.submit(_with_peak, function, *args).result()
 
 
+def megabytes(result: Any) -> float:
+    """Of the arrays that a result saves."""
+    return sum(getattr(array, "nbytes", 0) for array in result.to_arrays().values()) / 1e6
+
+
+class Cost(NamedTuple):
+    seconds: float
+    result: float  # MB
+    peak: float  # MB
+
+
+def costs(function: Callable[[Any], tuple[float, float]], short: Any, long: Any) -> list[Cost]:
+    """Of a function that returns its seconds and the megabytes of its result, on each input in a new process."""
+    isolated(function, short)  # so that no peak below is the compiler's
+    return [Cost(*value, peak) for value, peak in (isolated(function, data) for data in (short, long))]
+
+
+def tenfold(name: str, short: Cost, long: Cost) -> Iterator[Row]:
+    """What ten times the frames cost."""
+    case, added = f"{name} at ten times the frames", long.result - short.result
+    yield Row(f"{case}: time", long.seconds / short.seconds, "times", at_most=10)
+    beyond = f", beyond {added:.0f} MB more result" if added >= 0.5 else ""
+    yield Row(f"{case}: added peak memory{beyond}", long.peak - short.peak - added, "MB", at_most=BLOCK_MB)
+
+
 @contextmanager
 def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="kinetrace-bench-") as folder:
         yield Path(folder)
+
+
+def timed(method: Callable[..., Any], *args: Any, **settings: Any) -> tuple[float, float]:
+    """The seconds that a method takes on the CPU, and the megabytes of its result."""
+    start = time.perf_counter()
+    result = method(*args, backend="cpu", **settings)
+    return time.perf_counter() - start, megabytes(result)
 
 
 def main(run: Callable[[], Iterable[Row]]) -> None:

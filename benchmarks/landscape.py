@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Row, costs, isolated, main, scratch, seconds, tenfold, timed
 
 from kinetrace.assets.samples.zeolite.generate import load
 from kinetrace.compute import landscape
@@ -72,9 +72,9 @@ def write_run(path: Path, frames: int) -> Path:
     return path
 
 
-def from_run(path: Path) -> float:
+def from_run(path: Path) -> tuple[float, float]:
     landscape(path, frames=":200", backend="cpu")
-    return seconds(lambda: landscape(path, backend="cpu"))
+    return timed(landscape, path)
 
 
 def run() -> Iterator[Row]:
@@ -86,12 +86,10 @@ def run() -> Iterator[Row]:
         taken, peak = isolated(from_file, folder / "grid.npy", 1.0)
         yield Row("Landscape of 239³, noisy zeolite: time", taken)
         yield Row("Landscape of 239³, noisy zeolite: peak memory", peak, "MB", at_most=1000)
-        (short, short_peak), (long, long_peak) = (
-            isolated(from_run, write_run(folder / f"XDATCAR_{frames}", frames))
-            for frames in (FRAMES // 10, FRAMES)
+        short, long = costs(
+            from_run, *(write_run(folder / f"XDATCAR_{n}", n) for n in (FRAMES // 10, FRAMES))
         )
-    yield Row("Landscape at ten times the frames: time", long / short, "times", at_most=10)
-    yield Row("Landscape at ten times the frames: added peak memory", long_peak - short_peak, "MB")
+    yield from tenfold("Landscape", short, long)
     yield Row(
         "Landscape of 120³: the graph after moving the persistence slider", isolated(slider_delay)[0], "ms"
     )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, seconds
+from harness import Row, costs, isolated, main, scratch, seconds, tenfold, timed
+from runs import write_dcd
 
 from kinetrace.compute import open_trajectory, representatives
 from kinetrace.compute.methods.representatives.quality import Judge
@@ -60,11 +62,21 @@ def abc() -> Iterator[Row]:
     yield Row(f"{case}: peak memory", peak, "MB", at_most=1000)
 
 
+def write_flow(path: Path, points: int, frames: int) -> Path:
+    run = open_trajectory(f"sample:abc,points={points},frames={frames}")
+    rows = (frame for block in run.blocks() for frame in block.positions)
+    return write_dcd(path, rows, run.first.cell.vectors[0, 0])
+
+
+def from_file(path: Path) -> tuple[float, float]:
+    representatives(path, count=512, frames=":2", backend="cpu")
+    return timed(representatives, path, count=512)
+
+
 def longer() -> Iterator[Row]:
-    for frames in (40, 400):
-        (times, _), peak = isolated(follow_flow, 65_536, 512, frames)
-        yield Row(f"ABC flow, 65,536 points, {frames} frames", times.sum())
-        yield Row(f"ABC flow, 65,536 points, {frames} frames: peak memory", peak, "MB")
+    with scratch() as folder:
+        short, long = costs(from_file, *(write_flow(folder / f"{n}.dcd", 65_536, n) for n in (40, 400)))
+    yield from tenfold("Representatives", short, long)
 
 
 def looseness() -> Iterator[Row]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import statistics
-import struct
 import sys
 import threading
 import warnings
@@ -12,7 +11,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Cost, Row, isolated, main, megabytes, scratch, seconds, tenfold
+from runs import write_dcd
 
 from kinetrace.compute import open_trajectory, scalespace
 
@@ -33,18 +33,8 @@ def write_complex(folder: Path, frames: int) -> tuple[Path, Path]:
         for k, ((x, y, z), charge) in enumerate(zip(sites, random.normal(0, 0.4, len(sites)), strict=True)):
             residue = f"PRO {k // 16 + 1}" if k < ATOMS else "LIG 2000"
             file.write(f"ATOM {k + 1} C {residue} {x:.3f} {y:.3f} {z:.3f} {charge:.4f} 1.7\n")
-
-    def record(data: bytes) -> bytes:
-        return struct.pack("<i", len(data)) + data + struct.pack("<i", len(data))
-
-    cell = record(struct.pack("<6d", BOX, 90, BOX, 90, 90, BOX))
     shaken = (sites.T + random.normal(0, 0.3, (50, 3, len(sites)))).astype("<f4")
-    cycle = [cell + b"".join(record(axis.tobytes()) for axis in frame) for frame in shaken]
-    with trajectory.open("wb") as file:
-        file.write(record(struct.pack("<4s9if10i", b"CORD", frames, 0, 1, *[0] * 6, 1.0, 1, *[0] * 8, 24)))
-        file.write(record(struct.pack("<i80s", 1, b"")) + record(struct.pack("<i", len(sites))))
-        file.writelines(cycle[k % len(cycle)] for k in range(frames))
-    return topology, trajectory
+    return topology, write_dcd(trajectory, (shaken[k % len(shaken)].T for k in range(frames)), BOX)
 
 
 def ours(files: tuple[Path, Path], pbc: bool) -> tuple[float, np.ndarray, float]:
@@ -54,7 +44,7 @@ def ours(files: tuple[Path, Path], pbc: bool) -> tuple[float, np.ndarray, float]
 
     def compute() -> None:
         result = scalespace(open_trajectory(*files, pbc=pbc), **SETTINGS)
-        results.append((result.series, (result.slice.nbytes + result.base.nbytes) / 1e6))
+        results.append((result.series, megabytes(result)))
 
     return seconds(compute), *results[0]
 
@@ -140,10 +130,7 @@ def run() -> Iterator[Row]:
             name = f"distance_array and a histogram, on {PEER_FRAMES} frames"
             yield Row(case, 1e3 * taken / FRAMES, "ms a frame", name, 1e3 * each, at_least=10)
         (short_time, _, short_size), short_peak = isolated(ours, short, True)
-    case = "Scale space at ten times the frames"
-    yield Row(f"{case}: time", taken / short_time, "times", at_most=10)
-    yield Row(f"{case}: added peak memory", peak - short_peak, "MB")
-    yield Row(f"{case}: added size of the result", size - short_size, "MB")
+    yield from tenfold("Scale space", Cost(short_time, short_size, short_peak), Cost(taken, size, peak))
     for name, sign in (("sigma", "σ"), ("tau", "τ")):
         yield Row(
             f"Scale space, 50,000 × 256: the slice redrawn after moving {sign}",

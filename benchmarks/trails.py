@@ -6,11 +6,12 @@ import struct
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Row, costs, isolated, main, scratch, seconds, tenfold, timed
 
 from kinetrace.compute import open_trajectory, trails
 from kinetrace.compute.progress import Progress
@@ -38,12 +39,10 @@ def write_melt(path: Path, frames: int) -> None:
             file.write(cycle[: frames - start].tobytes())
 
 
-def merge(path: Path, settings: dict[str, Any]) -> tuple[float, float]:
+def merge(path: Path, **settings: Any) -> tuple[float, float]:
     """Seconds from opening the files to finished trails, with compiled kernels loaded, and their size in MB."""
     trails(open_trajectory(TOPOLOGY, SAMPLE, frames=":100"), backend="cpu", **settings)
-    start = time.perf_counter()
-    result = trails(open_trajectory(TOPOLOGY, path), backend="cpu", **settings)
-    return time.perf_counter() - start, sum(array.nbytes for level in result.levels for array in level) / 1e6
+    return timed(trails, [TOPOLOGY, path], **settings)
 
 
 def step_through(path: Path) -> float:
@@ -77,17 +76,13 @@ def run() -> Iterator[Row]:
         short, long = folder / "short.dcd", folder / "long.dcd"
         write_melt(short, FRAMES // 10)
         write_melt(long, FRAMES)
-        isolated(merge, SAMPLE, {"coordination": "auto"})  # so that no peak below is the compiler's
-        (short_time, short_size), short_peak = isolated(merge, short, {})
-        (ours, size), peak = isolated(merge, long, {})
+        tenth, ours = costs(merge, short, long)
         peer = isolated(step_through, long)[0]
         case = "Trails, 72 atoms × 1.2 million frames from a DCD"
-        yield Row(case, ours, peer_name="MDAnalysis stepping", peer=peer, at_least=2)
-        yield Row(f"{case}: peak memory", peak, "MB", at_most=1000)
-        yield Row("Trails at ten times the frames: time", ours / short_time, "times", at_most=10)
-        yield Row("Trails at ten times the frames: added peak memory", peak - short_peak, "MB")
-        yield Row("Trails at ten times the frames: added size of the result", size - short_size, "MB")
-        (constrained, _), _ = isolated(merge, long, {"select": "element Si", "coordination": "element O"})
+        yield Row(case, ours.seconds, peer_name="MDAnalysis stepping", peer=peer, at_least=2)
+        yield Row(f"{case}: peak memory", ours.peak, "MB", at_most=1000)
+        yield from tenfold("Trails", tenth, ours)
+        (constrained, _), _ = isolated(partial(merge, select="element Si", coordination="element O"), long)
         yield Row(f"{case}: Si under a coordination constraint", constrained)
         yield Row(f"{case}: a slider's preview", isolated(slider_delay, long)[0])
     yield Row("Trails, a million atoms × 30 frames in memory", isolated(many_atoms, 1_000_000, 30)[0])

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from harness import Row, isolated, main, scratch, seconds
+from harness import Row, costs, main, scratch, seconds, tenfold
 
 COMMAND = str(Path(sys.executable).with_name("kinetrace"))
 # The real command, noting when each frame reaches the screen, until the demo's trails are on it.
@@ -63,7 +63,7 @@ def write_xyz(path: Path, atoms: int, frames: int) -> Path:
     return path
 
 
-def play(path: Path) -> float:
+def play(path: Path) -> tuple[float, float]:
     """Build the picture of every frame in turn, as playback does."""
     from kinetrace.viewer.scene.compose import compose
     from kinetrace.viewer.scene.opening import complete, open_scene
@@ -71,9 +71,10 @@ def play(path: Path) -> float:
     scene = open_scene([path])
     scene.first_view = None
     complete(scene)
-    return seconds(
+    taken = seconds(
         lambda: [scene.clock.seek(number) or compose(scene).problems for number in scene.clock.frames]
     )
+    return taken, 0.0
 
 
 def run() -> Iterator[Row]:
@@ -94,11 +95,8 @@ def run() -> Iterator[Row]:
         )
         yield Row("Until the trails show, the first time", cold[-1])
         yield Row("Until the trails show, once compiled", warm[-1])
-        (short, low), (long, high) = (
-            isolated(play, write_xyz(folder / f"{n}.xyz", 50_000, n)) for n in (250, 2500)
-        )
-        yield Row("Playback of 50,000 atoms, 250 → 2,500 frames: time", long / short, "×", at_most=10)
-        yield Row("Playback: growth of peak memory", high - low, "MB")
+        short, long = costs(play, *(write_xyz(folder / f"{n}.xyz", 50_000, n) for n in (250, 2500)))
+        yield from tenfold("Playback of 50,000 atoms", short, long)
 
 
 if __name__ == "__main__":
