@@ -18,6 +18,7 @@ from .settings import ScaleSpaceSettings
 from .smoothing import smooth
 
 _DERIVED = ("slice", "outside", "series")
+_ROWS = 1024  # multiplied at once: BLAS makes a copy of all that it is given
 _matrix_lock = Lock()  # a slider's jobs all want the same matrix at once, and one should make it
 
 
@@ -53,7 +54,11 @@ class ScaleSpace(Result):
     @cached_property
     def slice(self) -> np.ndarray:
         """(F,B) float32: the amount in each bin."""
-        return smooth(self.base @ self.matrix(self.sigma), self.tau)
+        matrix = self.matrix(self.sigma)
+        values = np.empty((len(self.base), matrix.shape[1]), np.float32)
+        for start in range(0, len(values), _ROWS):
+            np.matmul(self.base[start : start + _ROWS], matrix, out=values[start : start + _ROWS])
+        return smooth(values, self.tau)
 
     @cached_property
     def series(self) -> np.ndarray:

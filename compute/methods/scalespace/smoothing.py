@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.threads import ordered_map
 
 REACH = 4.5  # in τ
-_COLUMNS = 16  # smoothed at once
+_VALUES = 32_768  # smoothed at once, so that the working copies do not grow with the run
 
 
 def gaussian(tau: float) -> np.ndarray:
@@ -36,13 +36,14 @@ def smooth(values: np.ndarray, tau: float) -> np.ndarray:
     from scipy.fft import dct, idct
 
     columns, factors = values.reshape(len(values), -1), response(len(values), tau)
+    width = max(1, _VALUES // len(values))
 
     def smooth_columns(start: int) -> None:
-        part = columns[:, start : start + _COLUMNS]
+        part = columns[:, start : start + width]
         cosines = np.asarray(dct(part.T.astype(np.float64, order="C")))
         part[...] = np.asarray(idct(cosines * factors, overwrite_x=True)).T
 
-    list(ordered_map(smooth_columns, range(0, columns.shape[1], _COLUMNS)))
+    list(ordered_map(smooth_columns, range(0, columns.shape[1], width)))
     return values
 
 

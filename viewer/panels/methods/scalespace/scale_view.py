@@ -43,7 +43,8 @@ class ScaleView:
         own = next((color for one, _, color in curves if one is feed), Theme.ACCENT)
         extremes = np.concatenate([backdrop.raw[2:].ravel(), *(made.series[1] for _, made, _ in curves)])
         low, high = float(extremes.min()), float(extremes.max())
-        margin = max(0.08 * (high - low), 1e-4 * abs(high)) or 1.0
+        is_flat = high - low <= 1e-6 * abs(high)  # but for rounding, as a count of all atoms is
+        margin = (0.08 * (abs(high) if is_flat else high - low)) or 1.0
         finest = _TOP * float(backdrop.taus[0])
         grabbed = imgui.is_mouse_clicked(0) and self._is_on_line() and not imgui.get_io().key_shift
         self._dragging = grabbed or (self._dragging and imgui.is_mouse_down(0))

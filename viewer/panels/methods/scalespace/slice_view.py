@@ -202,7 +202,8 @@ class SliceView:
             else round_up(float(np.abs(values).max()))
         )
         implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
-        implot.setup_axis_limits(implot.ImAxis_.x1, -1.06 * reach, 1.06 * reach, imgui.Cond_.always)
+        left, sign = (-1.06, "±") if result.is_signed else (-0.06, "to ")
+        implot.setup_axis_limits(implot.ImAxis_.x1, left * reach, 1.06 * reach, imgui.Cond_.always)
         _distance_axis(feed, None)
         if values is not None:
             self._draw_bars(values, limit)
@@ -219,7 +220,7 @@ class SliceView:
             imgui.text_unformatted(f"{_amount(value, limit, result.unit)} at {distance:.2f} Å")
             imgui.text_colored(Theme.MUTED, "Drag to show only a shell of atoms; click to show them all.")
             imgui.end_tooltip()
-        _caption(f"Now, ±{reach:.3g}" if reach < 1000 else f"Now, ±{reach:,.0f}")
+        _caption(f"Now, {sign}{reach:.3g}" if reach < 1000 else f"Now, {sign}{reach:,.0f}")
         implot.end_plot()
 
     def _draw_bars(self, values: np.ndarray, limit: float) -> None:
