@@ -202,7 +202,7 @@ class SliceView:
             else round_up(float(np.abs(values).max()))
         )
         implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
-        left, sign = (-1.06, "±") if result.is_signed else (-0.06, "to ")
+        left, sign = (-1.06, "±") if result.is_signed else (-0.06, "0 to ")
         implot.setup_axis_limits(implot.ImAxis_.x1, left * reach, 1.06 * reach, imgui.Cond_.always)
         _distance_axis(feed, None)
         if values is not None:
