@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model import Block, Frame, Trajectory, nearest_image
+from ..model import Block, Cell, Frame, Trajectory, nearest_image
 from ..model.cell import inverses
 from ..model.source import SourceView
-from .molecules import Molecules, Whole, find_bonds, superpose
+from .molecules import Molecules, Whole, components, find_bonds, superpose
 from .stream import Unwrapper
 
 _VECTOR_PROPERTIES = ("velocity", "force")
@@ -27,6 +27,11 @@ class AlignedSource(SourceView):
         self._whole = Whole.as_one(first, self._chosen)
         self._reference = self._whole.frame(first.positions[self._chosen], first.cell)
         self.rotates = _is_molecule(first, self._chosen, self._reference)
+        self._pieces = (
+            _Pieces(first, self._chosen)
+            if self.rotates and first.cell and first.cell.periodic.any()
+            else None
+        )
         # Drift needs every earlier frame, so it is worked out as far as has been asked for, and kept.
         self._drift = np.zeros((0, 3))
         self._unwrapper = Unwrapper(len(self._chosen))
@@ -34,7 +39,15 @@ class AlignedSource(SourceView):
         self._lock = threading.Lock()
 
     def read(self, frames: range, atoms: np.ndarray | None = None, properties: Sequence[str] = ()) -> Block:
-        return self._move(self.inner.read(frames, atoms, properties))
+        if atoms is None or self._pieces is None:
+            return self._move(self.inner.read(frames, atoms, properties))
+        carriers = self._pieces.carriers(atoms)
+        block, rows = (
+            self._move(self.inner.read(frames, carriers, properties), carriers),
+            np.searchsorted(carriers, atoms),
+        )
+        values = {name: values.take(rows, axis=1) for name, values in block.properties.items()}
+        return replace(block, positions=block.positions.take(rows, axis=1), properties=values)
 
     def frame(self, number: int) -> Frame:
         frame = self.inner.frame(number)
@@ -50,23 +63,31 @@ class AlignedSource(SourceView):
             frame, positions=block.positions[0], cell=block.cell(0), properties=properties, images=None
         )
 
-    def _move(self, block: Block) -> Block:
+    def _move(self, block: Block, atoms: np.ndarray | None = None) -> Block:
+        """`atoms` are the block's, which make up whole pieces."""
         if not self.rotates:
             positions = block.positions - self._drifts(block.frames)[:, None]
             return replace(block, positions=positions.astype(np.float32))
         joined = self._whole.block(self.inner.read(block.frames, self._chosen))
         rotations, shifts = superpose(joined, self._reference)
-        positions = block.positions @ rotations + shifts[:, None]
+        pieces = self._pieces
+        if pieces is not None and atoms is None and block.positions.shape[1] != len(pieces.labels):
+            pieces = None  # a frame with atoms of its own
+        positions = (block.positions if pieces is None else pieces.joined(block, atoms)) @ rotations + shifts[
+            :, None
+        ]
         turned = {
             name: (values @ rotations).astype(values.dtype) if name in _VECTOR_PROPERTIES else values
             for name, values in block.properties.items()
         }
         if block.cells is None:
             return replace(block, positions=positions.astype(np.float32), properties=turned)
-        # Centre the turned cell on the molecule, and gather every atom into it.
+        # Centre the turned cell on the molecule, and gather every other molecule into it.
         cells = block.cells @ rotations
         origins = self._reference.mean(axis=0) - cells.sum(axis=1) / 2
-        positions -= (np.floor((positions - origins[:, None]) @ inverses(cells)) * block.periodic) @ cells
+        centres = positions if pieces is None else pieces.centres(positions, atoms)
+        crossings = np.nan_to_num(np.floor((centres - origins[:, None]) @ inverses(cells)))
+        positions -= (crossings * block.periodic) @ cells
         return Block(
             block.frames, positions.astype(np.float32), cells, origins, block.periodic, properties=turned
         )
@@ -86,6 +107,48 @@ class AlignedSource(SourceView):
             return self._drift[frames]
 
 
+class _Pieces:
+    """What crosses a face of the cell as one: a molecule, or a single atom of an endless network."""
+
+    def __init__(self, frame: Frame, chosen: np.ndarray) -> None:
+        molecules, count = Molecules.of(frame), len(frame.atoms)
+        joined = Whole.by_molecule(molecules.bonds, count).frame(frame.positions, frame.cell)
+        owners = molecules.labels[molecules.bonds[:, 0]]
+        bonds = molecules.bonds[
+            ~np.isin(owners, owners[_reach_an_image(molecules.bonds, joined, frame.cell)])
+        ]
+        self.labels, self._parents = components(bonds, count), Whole.by_molecule(bonds, count).parents
+        # A piece that is fitted goes by its fitted atoms, which must stay where the fit puts them.
+        self._weights = ~np.isin(self.labels, self.labels[chosen])
+        self._weights[chosen] = True
+
+    def carriers(self, atoms: np.ndarray) -> np.ndarray:
+        """All the atoms of the pieces that these are in."""
+        return np.flatnonzero(np.isin(self.labels, self.labels[atoms]))
+
+    def joined(self, block: Block, atoms: np.ndarray | None) -> np.ndarray:
+        return Whole(self._parents if atoms is None else np.searchsorted(atoms, self._parents[atoms])).block(
+            block
+        )
+
+    def centres(self, positions: np.ndarray, atoms: np.ndarray | None) -> np.ndarray:
+        """(F, N, 3): for each atom, the centre of its piece."""
+        rows = slice(None) if atoms is None else atoms
+        owners, counted = (
+            np.unique(self.labels[rows], return_inverse=True)[1],
+            np.flatnonzero(self._weights[rows]),
+        )
+        sizes, ordered = np.bincount(owners[counted]), counted[np.argsort(owners[counted])]
+        sums = np.add.reduceat(positions.take(ordered, axis=1), np.cumsum(sizes) - sizes, axis=1)
+        return (sums / sizes[:, None]).take(owners, axis=1)
+
+
+def _reach_an_image(bonds: np.ndarray, joined: np.ndarray, cell: Cell | None) -> np.ndarray:
+    """Whether each bond still crosses a face once its molecule has been joined."""
+    steps = joined[bonds[:, 1]] - joined[bonds[:, 0]]
+    return np.abs(steps - nearest_image(steps, cell)).sum(axis=1) > 3e-3
+
+
 def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:
     """Whether the atoms are a finite body that can turn, as against a lattice or a liquid that fills the cell."""
     if len(chosen) < 3:
@@ -94,9 +157,8 @@ def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:
     if cell is None or not cell.periodic.any():
         return True
     bonds, _ = find_bonds(frame.atoms.take(chosen), joined, cell)
-    steps = joined[bonds[:, 1]] - joined[bonds[:, 0]]
-    if (np.abs(steps - nearest_image(steps, cell)) > 1e-3).any():
-        return False  # bonded to its own image
+    if _reach_an_image(bonds, joined, cell).any():
+        return False
     molecules = Molecules.of(frame)
     pieces = np.unique(molecules.labels[chosen])
     members = np.flatnonzero(np.isin(molecules.labels, pieces))

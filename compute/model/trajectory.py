@@ -77,12 +77,13 @@ class Trajectory:
         return self.source.series()
 
     def frame(self, number: int) -> Frame:
-        """One frame whole, as the file has it."""
-        if not 0 <= number < (count := self.source.frame_count):
+        """One frame whole, as the file has it. A negative number counts from the end of the file."""
+        count = self.source.frame_count
+        if not -count <= number < count:
             raise InputError(
                 f"There is no frame {number}: {self.provenance.name} has frames 0 to {count - 1}."
             )
-        return self.source.frame(number)
+        return self.source.frame(number % count)
 
     def followed(self, frame: Frame) -> Frame:
         """`frame` cut down to `self.atoms`, so that atom indices apply to it. Usually the frame itself."""

@@ -69,3 +69,18 @@ def test_angles_and_dihedrals_by_nearest_image():
     cell = Cell(SKEWED)
     values = measure_run(run_of(cell.wrap(points - 0.5), cell=cell), [(0, 1), (0, 1, 2), (0, 1, 2, 3)])
     np.testing.assert_allclose(values[:, 0], [1, 90, np.degrees(1)], atol=1e-3)
+
+
+@pytest.mark.parametrize("fitted", ["index 0:3", "index 0:15"])
+def test_align_keeps_molecules_whole_and_the_fitted_atoms_in_place(fitted):
+    # A zigzag longer than its cell, stored wrapped, and a diatomic across a face.
+    chain = np.column_stack([np.arange(16) * 1.2, np.arange(16) % 2 * 0.8, np.arange(16) * 0.3])
+    whole = np.concatenate([chain, [[5, 6.9, 0], [5, 8.1, 0]]]) + np.arange(5)[:, None, None] * (3.1, 1.7, 0)
+    bonds = [(k, k + 1) for k in [*range(15), 16]]
+    run = run_of(whole % 14, ["C"] * 18, np.eye(3) * 14, bonds, align=fitted)
+    positions = run.read().positions
+    np.testing.assert_allclose(positions[:, :16], np.tile(chain, (5, 1, 1)), atol=1e-4)
+    np.testing.assert_allclose(np.linalg.norm(positions[:, 16] - positions[:, 17], axis=1), 1.2, atol=1e-4)
+    some = np.array([17, 2, 15])
+    np.testing.assert_array_equal(run.read(atoms=some).positions, positions[:, some])
+    np.testing.assert_array_equal(run.frame(-1).positions, positions[-1])
