@@ -278,3 +278,8 @@ def test_dimer_has_the_rotamers_and_the_proton_transfer_of_the_paper():
     hartrees = result.minima.energy[::3] / 2625.5
     assert hartrees == pytest.approx([-0.326529, -0.307364, -0.258201], abs=1e-3)
     assert len(on_cpu("sample:dimer", axes="0,1").minima) == 2
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_way_across_takes_no_needless_high_hop(zeolite, axis):
+    assert np.sort(zeolite.path(1, 1, axis).barriers)[-2] < -4.5  # all but the window stay low

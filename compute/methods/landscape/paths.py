@@ -18,6 +18,7 @@ from .hierarchy import Hierarchy
 
 Step = tuple[int, int]  # a point, or a minimum, and the packed cell that it is in
 Hop = tuple[int, bool]  # a barrier's row, and whether it is crossed from a to b
+STEEPNESS = 8  # of a hop's cost with its height: several low hops are better than a needless high one
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +185,7 @@ def _two_passes(search: Callable[[Extend], Found], bottom: float) -> list[Hop] |
 
     def hop_cost(cost: float, energy: float) -> float:
         height = (energy - bottom) / (level - bottom or 1.0)
-        return max(cost, 0.0) + 1 + height if energy <= level else math.inf
+        return max(cost, 0.0) + math.exp(STEEPNESS * height) if energy <= level else math.inf
 
     return (search(hop_cost) or found)[1]
 
