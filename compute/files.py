@@ -1,9 +1,10 @@
-"""Writing files so that a failure leaves nothing broken."""
+"""Finding and telling apart files, and writing them so that a failure leaves nothing broken."""
 
 from __future__ import annotations
 
 import csv
 import glob
+import hashlib
 import os
 import re
 import secrets
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+
+_END_BYTES = 1 << 16
 
 
 def natural_key(path: Path) -> list[tuple[str, int]]:
@@ -90,3 +93,29 @@ def user_folder(kind: str) -> Path:
         folder = locate("kinetrace", appauthor=False)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def fingerprint(paths: Iterable[str | Path]) -> str:
+    """Tells when files have been rewritten or have grown, from every size and the two ends of the outer ones.
+
+    Dates are left out, so that a copy has the same.
+    """
+    digest, files = hashlib.sha256(), [file for path in paths for file in expand(path) if file.is_file()]
+    for number, file in enumerate(files):
+        digest.update(b"%d," % (size := file.stat().st_size))
+        if number in (0, 1, len(files) - 1):  # the first may be only a topology
+            with file.open("rb") as stream:
+                digest.update(stream.read(_END_BYTES))
+                stream.seek(max(size - _END_BYTES, 0))
+                digest.update(stream.read(_END_BYTES))
+    return digest.hexdigest()[:16]
+
+
+def series_around(path: Path) -> tuple[str, int] | None:
+    """The pattern and length of the numbered series that a file is one of."""
+    if not (parts := re.fullmatch(r"(.*\D|)\d+(\D*)", path.name)):
+        return None
+    pattern, alike = f"{parts[1]}*{parts[2]}", rf"{re.escape(parts[1])}\d+{re.escape(parts[2])}"
+    found = expand(path.with_name(pattern))
+    is_series = len(found) > 2 and all(re.fullmatch(alike, file.name) for file in found)
+    return (pattern, len(found)) if is_series else None

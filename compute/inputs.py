@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from . import formats
 from .errors import InputError
-from .files import expand
+from .files import expand, fingerprint
 from .model import ArraySource, OpenSettings, Provenance, Source, Trajectory
 from .model.overrides import CellOverride
 from .model.provenance import SAMPLE_PREFIX, cell_vectors, frame_slice
@@ -64,6 +65,8 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
     else:
         paths = [Path(os.path.expanduser(path)) for path in origin.paths]
         origin = replace(origin, paths=tuple(os.path.abspath(path) for path in paths))
+        with suppress(OSError):  # the reader says what is wrong
+            origin = replace(origin, fingerprint=fingerprint(paths))
     named = expand(paths[0]) if len(paths) == 1 else []
     if len(named) == 1 and named[0].is_file() and is_grid(named[0], options.format):
         return replace(open_grid(named[0], format=options.format, column=column), origin_files=origin)

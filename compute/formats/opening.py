@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from importlib import import_module
 from itertools import groupby
@@ -48,6 +49,7 @@ def open_files(
                 f"{path} is {kind.title}, with no coordinates. Give it first, and a trajectory after it."
             )
     topology = None if topology_file is None else _read_atoms(*topology_file)
+    notes = [_take_unfinished(files, topology), None if topology_file else _like_a_topology(files)]
     # Text files of one format share an index, which matches their atoms by id.
     runs = groupby(enumerate(files), lambda item: item[1][1] if item[1][1].name in _TEXT_READERS else item[0])
     parts = [[file for _, file in run] for _, run in runs]
@@ -56,6 +58,8 @@ def open_files(
         return _open([path for path, _ in parts[number]], parts[number][0][1], topology or atoms)
 
     source = open_part(0, None) if len(parts) == 1 else Chain([part[0][0] for part in parts], open_part)
+    for note in filter(None, notes):
+        source.warn(note)
     if isinstance(source, FileSource):
         source.frames_in_use = frames
     if topology is not None and topology_file is not None:
@@ -124,6 +128,35 @@ def _take_topology(files: list[File]) -> File | None:
         or _open([path], first, None).frame_count == 1
     ):
         return files.pop(0)
+    return None
+
+
+def _like_a_topology(files: list[File]) -> str | None:
+    """A warning for one structure ahead of a run in the same format, which other programs do not play."""
+    if len(files) < 2 or files[0][1] != files[1][1] or not files[0][1].has_atoms:
+        return None
+    (first, kind), (second, _) = files[:2]
+    if _pattern(first) == _pattern(second) or not (first.is_file() and second.is_file()):
+        return None
+    if first.stat().st_size > second.stat().st_size / 2:
+        return None
+    with closing(_open([first], kind, None)) as source:
+        if source.frame_count > 1:
+            return None
+    return f"{first} is played as frame 0. {second.name} names its own atoms, so it needs no topology."
+
+
+def _take_unfinished(files: list[File], topology: Atoms | None) -> str | None:
+    """Remove the last file of a numbered series if it has no whole frame, as while a job runs. Returns why."""
+    if len(files) < 2 or _pattern(files[-1][0]) != _pattern(files[-2][0]) or not files[-1][0].is_file():
+        return None
+    path, kind = files[-1]
+    try:
+        with closing(_open([path], kind, topology)) as source:
+            source.frame(0)
+    except InputError as error:
+        files.pop()
+        return f"The last file of the series is left out. {error}"
     return None
 
 

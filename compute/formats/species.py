@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Atoms
-from ..model.atoms import categories
+from ..model.atoms import AMINO_ACIDS, categories
 from ..model.elements import ELEMENTS
 
 _ISOTOPES = {"D": "H", "T": "H"}
@@ -27,10 +27,6 @@ _ORGANIC = frozenset("HCNOSPFBI")
 _HETERO = {"CL", "BR", "FE", "ZN", "MG", "MN", "CU", "SE", "SI", "AL", "LI", "ZR", "TI", "AU", "AG"}
 _VIRTUAL = re.compile(r"(MW|M[CN][A-Z]\d?|LP[A-Z]?|EPW?|DUM|M|X)\d*")
 _COARSE_GRAINED = ({"BB", "SC1"}, {"GL1", "GL2", "PO4"})  # Martini's beads are no elements
-_AMINO_ACIDS = frozenset(
-    "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL "  # noqa: SIM905
-    "HID HIE HIP HSD HSE HSP CYX CYM ASH GLH LYN MSE".split()
-)
 
 
 def map_labels(labels: np.ndarray, function: Callable[[str], str]) -> np.ndarray:
@@ -76,7 +72,7 @@ def elements_of_names(names: np.ndarray, resnames: np.ndarray) -> np.ndarray | N
     def element(residue: str, name: str) -> str:
         if _VIRTUAL.fullmatch(name):
             return ""
-        if residue.upper() in _AMINO_ACIDS or len(evidence[residue]) > 1:
+        if residue.upper() in AMINO_ACIDS or len(evidence[residue]) > 1:
             return _element_in_molecule(name)
         return element_of_label(_letters(name)) or _element_in_molecule(name)
 

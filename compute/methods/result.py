@@ -22,7 +22,16 @@ from . import load_method
 P = TypeVar("P")
 
 FORMAT_VERSION = 1
-_HEADER = ("format_version", "method", "settings", "sources", "open_settings", "chosen", "warnings")
+_HEADER = (
+    "format_version",
+    "method",
+    "settings",
+    "sources",
+    "fingerprint",
+    "open_settings",
+    "chosen",
+    "warnings",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,6 +86,7 @@ class Result:
             self.method,
             self.settings,
             origin.paths,
+            origin.fingerprint,
             origin.options,
             self.chosen,
             self.warnings,
@@ -147,12 +157,13 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} was saved by a newer kinetrace. Upgrade to open it.")
         method = load_method(content["method"])
         sources = tuple(_find_source(str(source), path) for source in content["sources"])
+        options = OpenSettings.from_dict(content["open_settings"])
         return (method.result.from_arrays if is_archive else method.result.from_json)(
             {name: value for name, value in content.items() if name not in _HEADER},
             settings=method.settings.from_dict(content["settings"]),
             chosen=content["chosen"],
             warnings=tuple(map(str, content["warnings"])),
-            provenance=Provenance(sources, OpenSettings.from_dict(content["open_settings"])),
+            provenance=Provenance(sources, options, str(content.get("fingerprint", ""))),
         )
     except InputError:
         raise

@@ -12,6 +12,11 @@ import numpy as np
 
 from .elements import ELEMENTS
 
+AMINO_ACIDS = frozenset(
+    "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL "  # noqa: SIM905
+    "HID HIE HIP HSD HSE HSP CYX CYM ASH GLH LYN MSE".split()
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
@@ -67,9 +72,11 @@ class Atoms:
             return f"{self.names[index]} of {self.resnames[index]} {self.resids[index]} (atom {index})"
         labels, species = self.species
         label = labels[species[index]]
-        if label.isdigit():
-            return f"atom {index} (type {label})"
-        return f"{'atom' if label == 'atoms' else label} {index}"
+        asides = [f"type {label}"] if label.isdigit() else []
+        if self.ids is not None:  # which a user of LAMMPS would otherwise take the index for
+            asides.append(f"id {self.ids[index]}")
+        name = f"{'atom' if label == 'atoms' or label.isdigit() else label} {index}"
+        return f"{name} ({', '.join(asides)})" if asides else name
 
     def take(self, indices: np.ndarray) -> Atoms:
         """These atoms only, with the bonds among them renumbered."""

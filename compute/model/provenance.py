@@ -95,6 +95,10 @@ class Provenance:
 
     paths: tuple[str, ...] = ()
     options: OpenSettings = field(default_factory=OpenSettings)
+    fingerprint: str = field(default="", compare=False)  # of the files when they were opened; "" if unknown
+
+    def has_other_content(self, other: Provenance) -> bool:
+        return bool(self.fingerprint and other.fingerprint) and self.fingerprint != other.fingerprint
 
     @property
     def name(self) -> str:

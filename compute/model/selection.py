@@ -7,18 +7,31 @@ import threading
 import warnings
 import weakref
 from dataclasses import replace
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .atoms import Atoms, categories
+from ..words import shorten
+from .atoms import AMINO_ACIDS, Atoms, categories
 from .cell import Cell
 from .frames import Frame
 
 _SIMPLE = re.compile(r"(element|type|name|resname|index)((?: [A-Za-z0-9_]+)+)")
 _LOWER_CASE_WORD = re.compile(r" [a-z]")  # may be a keyword, such as `and`
 _BY_DISTANCE = re.compile(r"\b(around|sphzone|sphlayer|isolayer)\b")
+_COMPARISON = re.compile(
+    r"(?:\bprop )?(?<![^\s(])([^\s()<>=!]+) ?(<=|>=|==|!=|<|>) ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![^\s)])"
+)
+_OPERATORS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
+_BY_POSITION = re.compile(r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop|same [xyz])\b")
+_FROM_VMD = {
+    "within": "for 'within 5 of X', write 'around 5 X', which leaves out X itself",
+    "noh": "for 'noh', write 'not element H'",
+    "chain": "for 'chain A', write 'chainID A' or 'segid A'",
+    "water": "name the water's residue, as in 'resname SOL WAT HOH'",
+}
 _universes: weakref.WeakKeyDictionary[Atoms, Any] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()  # a cached universe holds one set of positions
 
@@ -30,8 +43,13 @@ def select(frame: Frame, text: str | None, *, allow_empty: bool = False) -> np.n
     if found is None:
         found = _select_with_mdanalysis(frame, text)
     if not len(found) and not allow_empty:
-        raise InputError(f"The selection {text!r} matches no atoms. {_offer(frame.atoms)}")
+        raise InputError(f"The selection {text!r} matches no atoms. {_offer(frame, text)}")
     return found
+
+
+def changes_with_time(text: str | None) -> bool:
+    """Whether it goes by positions or per-atom values."""
+    return bool(text and (_BY_POSITION.search(text) or _COMPARISON.search(" ".join(text.split()))))
 
 
 def selection_text(indices: np.ndarray) -> str:
@@ -61,7 +79,29 @@ def _select_simply(atoms: Atoms, text: str) -> np.ndarray | None:
     return None if labels is None else np.flatnonzero(np.isin(labels, match[2].split()))
 
 
+def _columns(frame: Frame) -> dict[str, np.ndarray]:
+    found = {**frame.atoms.extra, **frame.properties}
+    return {name: values for name, values in found.items() if values.dtype.kind in "fiub"}
+
+
+def _with_groups(frame: Frame, text: str) -> tuple[str, dict[str, np.ndarray]]:
+    """The text with a named group in place of each comparison of a per-atom column, and those groups' atoms."""
+    columns, groups = _columns(frame), {}
+
+    def named(match: re.Match[str]) -> str:
+        name, operator, number = match.groups()
+        if name not in columns or (match[0].startswith("prop ") and name in ("charge", "mass")):
+            return match[0]
+        values = columns[name] if columns[name].ndim == 1 else np.linalg.norm(columns[name], axis=1)
+        key = f"compared{len(groups)}"
+        groups[key] = np.flatnonzero(_OPERATORS[operator](values, float(number)))
+        return f"group {key}"
+
+    return _COMPARISON.sub(named, text), groups
+
+
 def _select_with_mdanalysis(frame: Frame, text: str) -> np.ndarray:
+    translated, groups = _with_groups(frame, text)
     positions, cell = frame.positions, frame.cell
     periodic = cell is not None and bool(cell.periodic.any())
     dimensions = None
@@ -77,13 +117,19 @@ def _select_with_mdanalysis(frame: Frame, text: str) -> np.ndarray:
             _universes[frame.atoms] = _universe(frame.atoms)
         universe = _universes[frame.atoms]
         universe.load_new(np.nan_to_num(positions)[None].astype(np.float32), dimensions=dimensions)
+        named = {key: universe.atoms[indices] for key, indices in groups.items()}
         try:
-            return np.unique(universe.select_atoms(text, periodic=periodic).ix).astype(np.int64)
+            return np.unique(universe.select_atoms(translated, periodic=periodic, **named).ix).astype(
+                np.int64
+            )
         except Exception as error:  # its parser raises many kinds
             cause = (
                 str(error).strip().splitlines()[0].rstrip(".") if str(error).strip() else "it is incomplete"
             )
-            raise InputError(f"Cannot use the selection {text!r}: {cause}. {_offer(frame.atoms)}") from error
+            cause = next((mend for word, mend in _FROM_VMD.items() if word in text.split()), cause)
+            raise InputError(
+                f"Cannot use the selection {text!r}: {shorten(cause, 90)}. {_offer(frame, text)}"
+            ) from error
 
 
 def _universe(atoms: Atoms) -> Any:
@@ -115,13 +161,17 @@ def _universe(atoms: Atoms) -> Any:
     return universe
 
 
-def _offer(atoms: Atoms) -> str:
+def _offer(frame: Frame, text: str) -> str:
     """What could be selected instead."""
-    offers = []
+    atoms, offers = frame.atoms, []
     for keyword in ("element", "resname", "type"):
         labels = getattr(atoms, keyword + "s")
         names = [] if labels is None else [name for name in categories(labels)[0] if name]
+        names.sort(key=lambda name: keyword == "resname" and name in AMINO_ACIDS)  # ligands first
         if names and len(offers) < 2:
             offers.append(f"{keyword} {' '.join(names[:8])}{' …' if len(names) > 8 else ''}")
-    mend = "" if atoms.element_counts() else " It names no elements: give them with --types."
+    if _COMPARISON.search(text) and (columns := list(_columns(frame))):
+        offers = [f"per-atom values {', '.join(columns[:8])}"]
+    wants_elements = re.search(r"\b(element|name)\b", text) and not atoms.element_counts()
+    mend = " It names no elements: give them with --types." if wants_elements else ""
     return (f"The file has: {'; '.join(offers)}." if offers else "Select by index, as in 'index 0:9'.") + mend

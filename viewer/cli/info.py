@@ -12,7 +12,7 @@ import numpy as np
 from ...compute.formats.base import AtomsChangeError
 from ...compute.inputs import open_files
 from ...compute.model import Cell, OpenSettings, Provenance, Trajectory
-from ...compute.model.atoms import categories
+from ...compute.model.atoms import AMINO_ACIDS, categories
 from .flags import add_files, settings_from
 from .terminal import print_warnings, progress_bar
 
@@ -123,7 +123,10 @@ def _trajectory_lines(facts: Mapping[str, Any], cell: Cell | None) -> Iterator[t
     mend = f"name them with --types {example}" if example else "give a topology file first"
     yield "elements", _listed(facts["elements"]) or f"unknown; {mend}"
     yield "types", "" if facts["types"] == facts["elements"] else _listed(facts["types"])
-    yield "residues", _listed(facts["residues"])
+    yield (
+        "residues",
+        _listed(dict(sorted(facts["residues"].items(), key=lambda item: item[0] in AMINO_ACIDS))),
+    )
     yield "bonds", f"{facts['bonds']:,}" if facts["bonds"] else ""
     if cell is None:
         yield "cell", "none; give one with --cell if the run was periodic"

@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def open_bytes(path: Path) -> ByteFile:
         mode = path.stat().st_mode
     except OSError as error:
         raise unreadable(path, error) from error
+    if path.suffix.lower() == ".npz" and zipfile.is_zipfile(path):
+        raise InputError(
+            f"{path}: this is not a run or a surface. Open a saved result with `kinetrace {path.name}`, "
+            "or save one array as .npy."
+        )
     if stat.S_ISDIR(mode):
         raise InputError(f"{path}: this is a folder. Name the files in it, as in {path / '*.dump'}.")
     if not stat.S_ISREG(mode):

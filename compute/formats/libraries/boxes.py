@@ -49,6 +49,21 @@ def _amber_restart(reader: Any, frame: int) -> Cell | None:
     return Cell.from_parameters(box) if len(box) in (3, 6) else None
 
 
+def _pdb(reader: Any) -> CellReader | None:
+    """One CRYST1 ahead of the models holds for all that have none of their own."""
+    with open(reader.filename, "rb") as file:
+        head = re.split(rb"(?m)^(?:ATOM  |HETATM)", file.read(1 << 22), maxsplit=1)[0]
+    found = re.search(rb"(?m)^CRYST1(.{9})(.{9})(.{9})(.{7})(.{7})(.{7})", head)
+    try:
+        box = [float(number) for number in found.groups()] if found else []
+    except ValueError:
+        return None
+    if not box or min(box) <= 0 or box[:3] == [1.0] * 3:  # a cube of 1 Å stands for no cell
+        return None
+    common = Cell.from_parameters(box)
+    return lambda reader, frame: from_dimensions(reader, frame) or common
+
+
 def from_dimensions(reader: Any, frame: int) -> Cell | None:
     dimensions = reader.ts.dimensions
     return None if dimensions is None else Cell(cells_from_parameters(dimensions[None].astype(np.float64))[0])
@@ -64,4 +79,5 @@ _BY_READER: dict[str, CellReader] = {
 
 def cell_reader(reader: Any) -> CellReader | None:
     """What gives the true cell of the frame that this reader is on, where its dimensions do not."""
-    return _BY_READER.get(type(reader).__name__)
+    name = type(reader).__name__
+    return _pdb(reader) if name == "PDBReader" and reader.n_frames > 1 else _BY_READER.get(name)

@@ -29,6 +29,7 @@ class ReaderSource(FileSource):
         self.format, self._reader, self._atoms, self._subset = format, reader, atoms, subset
         self.properties = tuple(name for name, key in _PROPERTIES.items() if getattr(reader.ts, "has_" + key))
         self._true_cell: CellReader | None = None
+        self._is_trz = format == "trz"
         self._lock = threading.RLock()
 
     @property
@@ -46,7 +47,9 @@ class ReaderSource(FileSource):
                 return None
             shown = self._reader.ts.frame
             try:
-                return float((self._reader.ts if shown == number else self._reader[number]).time)
+                return float(
+                    (self._reader.ts if shown == number and not self._is_trz else self._go_to(number)).time
+                )
             finally:
                 self._leave(shown)
 
@@ -87,6 +90,11 @@ class ReaderSource(FileSource):
         return self.name_bad_frames(block)
 
     def _go_to(self, number: int) -> Any:
+        if self._is_trz:  # its reader seeks from the number stored in a frame, which need not be its place
+            self._reader.trzfile.seek(
+                self._reader._headerdtype.itemsize + number * self._reader._dtype.itemsize
+            )
+            return self._reader._read_next_timestep()
         # A single frame is not read again, as that would undo what the user did to its positions.
         return self._reader.ts if self._reader.n_frames == 1 else self._reader[number]
 
@@ -131,10 +139,10 @@ class LibraryFileSource(ReaderSource):
         count = self._reader.n_frames
         if count > 1:
             try:
-                self._reader[count - 1]
+                self._go_to(count - 1)
             except Exception:  # each reader fails in its own way on half a frame
                 self.warn(cut_off(self.path, count - 1))
-                self._reader[0]
+                self._go_to(0)
                 return count - 1
         if has_spare_lines(self._reader, self.format):
             self.warn(cut_off(self.path, count))
