@@ -38,6 +38,7 @@ class Spec:
     advanced: bool = False  # folded away in the panel
     when: Callable[[Any], bool] | None = None  # the widget shows only while this holds of the settings
     metavar: str = ""
+    example: str = ""  # for an empty field, where the metavar would puzzle
     name: str = ""
     default: Any = None
     annotation: Any = None

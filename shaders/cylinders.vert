@@ -27,6 +27,10 @@ void main() {
     // A whole number of dashes, so that both ends have one.
     v_along.xy *= round(distance(first, last) / u_dash) + 0.55;
 #endif
+#ifdef HALVES
+    v_id = pick_id(2 * gl_InstanceID);
+#else
     v_id = pick_id(gl_InstanceID);
+#endif
     cover(first, last, piece, vec2(a_radius * u_scale));
 }

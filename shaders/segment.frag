@@ -43,13 +43,15 @@ void main() {
 
     float share = height / span;
     float along = mix(v_along.x, v_along.y, share);
+    int id = v_id;
 #if defined(DASHED)
     if (fract(along) > 0.56) discard;
     vec4 paint = v_start_paint;
 #elif defined(HALVES)
     vec4 paint = along < 0.5 ? v_start_paint : v_end_paint;
+    id += int(id != 0 && along >= 0.5);
 #else
     vec4 paint = mix(v_start_paint, v_end_paint, share);
 #endif
-    surface(v_start.z + base + t, normal, paint, mix(v_along.z, v_along.w, share), v_id);
+    surface(v_start.z + base + t, normal, paint, mix(v_along.z, v_along.w, share), id);
 }

@@ -14,7 +14,7 @@ from kinetrace.viewer.graphics.overlays.bitmaps import ticks
 from kinetrace.viewer.scene.atom_shapes import species_colors
 from kinetrace.viewer.scene.camera import Camera
 from kinetrace.viewer.scene.colors import colormap
-from kinetrace.viewer.scene.look import PRESETS
+from kinetrace.viewer.scene.look import PRESETS, Look
 from kinetrace.viewer.scene.primitives import (
     ColorBar,
     Curves,
@@ -35,7 +35,7 @@ BALL = Spheres(np.zeros((1, 3)), 3.0, (1, 1, 1))
 
 def everything():
     sites = np.indices((3, 3, 3)).reshape(3, -1).T * 2.0 + 1
-    colors = species_colors(("Si", "O", "N"))[np.arange(27) % 4 % 3]
+    colors = species_colors(("Si", "O", "N"), Look())[np.arange(27) % 4 % 3]
     time = np.linspace(0, 1, 80)
     helix = np.column_stack([11 + 2 * np.cos(14 * time), 3 + 2 * np.sin(14 * time), 9 * time, time])
     corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * 1.5 + (7, 0, 3)

@@ -170,11 +170,15 @@ def test_a_result_without_its_run_cannot_be_asked_for_again(window, salt, tmp_pa
     assert layer.settings == layer.solved
 
 
-def test_a_message_says_where_a_reading_flag_is():
+def test_a_message_says_where_a_flag_is(window, salt):
     from kinetrace.viewer.panels.status import with_directions
 
-    assert with_directions("Add --align.") == "Add --align. See Align in the Data tab."
-    assert with_directions("Raise --cell-size.") == "Raise --cell-size."
+    session = window.session
+    session.add_method("trails")
+    assert with_directions("Add --align.", session) == "Add --align. See Align in the Data tab."
+    assert with_directions("Raise --cutoff.", session) == "Raise --cutoff. See Cut-off in the Layer tab."
+    assert with_directions("Raise --cell-size.", session) == "Raise --cell-size."
+    assert with_directions(f"{salt.provenance.paths[0]}: cut", session) == f"{salt.provenance.name}: cut"
 
 
 def test_a_message_stays_behind_a_dialog(window, salt):
@@ -293,3 +297,90 @@ def test_a_method_brings_back_the_timeline_whose_indexing_was_cancelled(window, 
     window.session.add_method("trails")
     window.settle(3)
     assert len(window.scene.clock.frames) == 40
+
+
+def test_escape_closes_a_menu_and_keeps_the_selection(window, salt):
+    salt.select([1])
+    window.click("Add a layer")
+    assert "Trails" in window.widgets.places
+    window.key("escape")
+    assert "Trails" not in window.widgets.places and salt.selection.tolist() == [1]
+
+
+def test_selecting_moves_no_control(window, salt):
+    before = window.place("##style")
+    salt.select([1, 2])
+    window.settle()
+    assert window.place("##style") == before and window.place("Distance")[1] > before[1]
+
+
+def test_a_stick_picks_the_atom_of_its_half(window, salt):
+    salt.layers[0].restyle(style="licorice", bond_cutoff=4.3)
+    window.settle()
+    positions = salt_positions()[0]
+    for near, far in ((5, 7), (7, 5)):
+        window.click(window.place_of(0.7 * positions[near] + 0.3 * positions[far]))
+        assert salt.selection.tolist() == [near]
+
+
+@pytest.mark.parametrize("method", [None, "trails", "scalespace"])
+def test_element_colours_reach_every_layer_and_outlast_a_preset(window, salt, method):
+    def blue():
+        red, green, blue = np.moveaxis(window.pixels()[60:300, 420:760, :3].astype(int), 2, 0)
+        return ((blue > 90) & (red < 25) & (green < 25)).sum()
+
+    if method:
+        window.session.add_method(method)
+    window.settle()
+    assert blue() == 0
+    salt.look = salt.look.replace(element_colors="Cl=0000ff,Li=0000ff")
+    window.settle()
+    assert blue() > 20
+    window.click("Look")
+    window.click("Print")
+    assert salt.look.background == "white" and salt.look.element_colors[0] == ("Cl", "0000ff")
+
+
+def test_the_chosen_layers_view_comes_to_the_front(window, salt):
+    for method in ("trails", "landscape"):
+        window.session.add_method(method)
+        window.settle(4)
+    assert "##level" not in window.widgets.places
+    window.click("Trails")
+    window.settle(3)
+    assert "##level" in window.widgets.places
+
+
+def test_removing_a_method_brings_back_all_that_it_hid(window, salt):
+    from kinetrace.viewer.session import selecting
+
+    selecting.add_layer(window.session, "structure")
+    salt.select([1, 2])
+    selecting.measure(window.session)
+    window.session.add_method("trails")
+    window.settle()
+    assert sum(not layer.visible for layer in salt.layers) == 2
+    window.session.remove(salt.layers[-1])
+    assert all(layer.visible for layer in salt.layers)
+
+
+def test_a_cancelled_index_can_be_taken_up_again(window, tmp_path):
+    scene = open_to_show([salt_file(tmp_path)])
+    window.session.show(scene)
+    window.session.jobs.cancel("index")
+    window.settle()
+    assert len(scene.clock.frames) == 1
+    window.click("Find the other frames")
+    assert len(scene.clock.frames) == 40
+
+
+def test_an_outdated_result_is_flagged_and_computed_again(window, tmp_path):
+    from kinetrace.compute import scalespace
+
+    scalespace(salt_file(tmp_path), backend="cpu").save(tmp_path / "old.npz")
+    assert not window.open(tmp_path / "old.npz").warnings and "Compute" not in window.widgets.places
+    salt_file(tmp_path, 60)
+    scene = window.open(tmp_path / "old.npz")
+    assert "salt.xyz has changed" in scene.warnings[0]
+    window.click("Compute")
+    assert len(scene.layers[-1].result.frames) == 60 and "Compute" not in window.widgets.places

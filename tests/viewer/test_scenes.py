@@ -12,6 +12,7 @@ from PIL import Image
 from kinetrace.compute import InputError, open_trajectory, trails
 from kinetrace.compute.methods.method import Method
 from kinetrace.viewer import render
+from kinetrace.viewer.scene.compose import time_text
 from kinetrace.viewer.scene.embedded import embedded_scene
 from kinetrace.viewer.scene.opening import complete, open_scene
 from kinetrace.viewer.scene.storage import MovedData, save_scene, scene_text
@@ -125,3 +126,25 @@ def test_a_result_warns_of_data_that_was_read_another_way(tmp_path):
     assert not open_scene([path, aligned]).warnings
     (warning,) = open_scene([open_trajectory(path), aligned]).warnings
     assert "another --align" in warning
+
+
+def test_a_scene_warns_when_its_run_was_written_again(saved):
+    _, path = saved
+    assert not open_scene([path]).warnings
+    salt_file(path.parent, 50)
+    assert "salt.xyz has changed since the trails" in open_scene([path]).warnings[0]
+
+
+def test_element_colours_are_saved_and_checked(saved):
+    _, path = saved
+    render(path, output=path.with_name("a.png"), size=(64, 64), element_colors={"Li": "#00FF00"})
+    assert open_scene([path.with_name("a.png")]).look.element_colors == (("Li", "00ff00"),)
+    with pytest.raises(InputError, match="Choose from: Cl, Li"):
+        render(path, output=path.with_name("b.png"), element_colors="Na=00ff00")
+
+
+@pytest.mark.parametrize(
+    ("time", "step", "text"), [(37_031, 1, "37.031 ns"), (12.34, 0.02, "12.34 ps"), (250, 10, "250.0 ps")]
+)
+def test_the_time_tells_frames_apart(time, step, text):
+    assert time_text(time, step) == text

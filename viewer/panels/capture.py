@@ -25,6 +25,7 @@ class Capture:
         self.dialog: str | None = None  # "picture" or "video"
         self.recording: Recording | None = None
         self._shot = Shot()
+        self._sizes: dict[str, tuple[int, int] | None] = {}  # the last that was chosen in each dialog
         self._window_to: tuple[Path, int] | None = (
             None  # a picture of the window, once this many frames are drawn
         )
@@ -39,7 +40,10 @@ class Capture:
 
     def ask(self, what: str) -> None:
         self.dialog = what
-        self._shot = self._shot.replace(size=self.view_size(2 if what == "picture" else 1))
+        self._shot = self._shot.replace(size=self._sizes.get(what) or self._usual_size(what))
+
+    def _usual_size(self, what: str) -> tuple[int, int]:
+        return self.view_size(2 if what == "picture" else 1)
 
     def screenshot(self) -> None:
         """The 3D view at twice its size, into the working folder under a new name."""
@@ -109,6 +113,7 @@ class Capture:
             imgui.close_current_popup()
         imgui.end_popup()
         if accepted:
+            self._sizes[what] = None if self._shot.size == self._usual_size(what) else self._shot.size
             self._choose_file(is_video)
 
     def _choose_file(self, is_video: bool) -> None:

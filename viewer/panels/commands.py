@@ -11,6 +11,7 @@ from imgui_bundle import imgui
 from ...compute.model.provenance import SAMPLE_PREFIX
 from ..session import selecting
 from .layers import add_menu, method_title
+from .status import draw_hint
 from .theme import Theme, em
 from .welcome import known_samples, recent_label
 from .widgets import begin_dialog, button, heading, native_keys, tooltip
@@ -165,7 +166,11 @@ def commands(bench: Workbench) -> list[Command]:
 
 
 def run_keys(listed: list[Command]) -> None:
-    if imgui.get_io().want_text_input or imgui.is_popup_open("", imgui.PopupFlags_.any_popup):
+    if imgui.get_io().want_text_input:
+        return
+    if imgui.is_popup_open("", imgui.PopupFlags_.any_popup):
+        if imgui.is_key_pressed(imgui.Key.escape, False):  # dialogs see to it themselves
+            imgui.internal.close_popups_except_modals()
         return
     for command in listed:
         repeats = command.keys.endswith(("Left", "Right", "+Z"))
@@ -192,6 +197,8 @@ def draw_menus(bench: Workbench) -> None:
         if menu == "Add":
             add_menu(bench.session)
         imgui.end_menu()
+    if bench.shows_messages:
+        draw_hint(bench.session)
     imgui.end_main_menu_bar()
     if chosen:
         chosen.action()

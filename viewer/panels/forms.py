@@ -13,7 +13,7 @@ from ...compute.settings import Settings, Spec, specs
 from ..session import Session
 from .selection_box import selection_box
 from .theme import Theme
-from .widgets import auto_button, combo, label, leave_room_for_auto, tooltip
+from .widgets import auto_button, combo, label, leave_room_for_auto, slider, tooltip
 
 S = TypeVar("S", bound=Settings)
 _drafts: dict[int, str] = {}  # text being typed, by widget
@@ -102,10 +102,10 @@ def _number(spec: Spec, value: Any, automatic: Any) -> Any:
     pattern = pattern.strip() if value is not None or known else " "
     flags = imgui.SliderFlags_.logarithmic if spec.log else 0
     if span and whole:
-        changed, new = imgui.slider_int(name, int(shown), int(span[0]), int(span[1]), pattern, flags)
+        changed, new = slider(name, int(shown), int(span[0]), int(span[1]), pattern, flags)
     elif span:
         flags |= imgui.SliderFlags_.no_round_to_format
-        changed, new = imgui.slider_float(name, float(shown), span[0], span[1], pattern, flags)
+        changed, new = slider(name, float(shown), float(span[0]), float(span[1]), pattern, flags)
     elif whole:
         changed, new = imgui.drag_int(name, int(shown), max(abs(shown) / 100, 0.1), format=pattern)
     else:
@@ -125,7 +125,8 @@ def _typed(spec: Spec, value: Any, automatic: Any) -> tuple[bool, Any]:
     """A text field, which counts once Enter is pressed or it is left."""
     name = f"##{spec.name}"
     key = imgui.get_id(name)
-    form = f"such as {spec.metavar}" if any(map(str.isdigit, spec.metavar)) else spec.metavar
+    form = spec.example or spec.metavar
+    form = f"such as {form}" if any(map(str.isdigit, form)) else form
     hint = form or "auto" if automatic is None else f"auto ({_hint(spec, automatic)})"
     _, typed = imgui.input_text_with_hint(name, hint, _drafts.get(key, spec.text(value)))
     if imgui.is_item_active():

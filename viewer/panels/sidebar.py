@@ -7,6 +7,9 @@ from typing import Any
 
 from imgui_bundle import imgui
 
+from ...compute.words import species_label
+from ..scene.atom_shapes import species_colors
+from ..scene.colors import to_bytes, to_rgb
 from ..scene.layers.base import MethodLayer
 from ..scene.look import PRESETS
 from ..session import Session
@@ -17,6 +20,8 @@ from .status import with_directions
 from .theme import Icon, Theme
 from .widgets import button, fact, heading, label, note, same_line_if_fits, text, tooltip
 
+_MOST_SPECIES = 40
+
 
 def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None) -> None:
     if panel is None:
@@ -24,11 +29,12 @@ def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None
         return
     layer = panel.layer
     if problem := session.failures.get(layer.id) or session.composition.problems.get(layer.id):
-        text(f"{Icon.WARNING}  {with_directions(problem)}", Theme.ERROR)
-    elif (
-        layer.settings != layer.solved and not session.is_computing(layer) and button("Compute", primary=True)
-    ):
-        session.compute(layer)
+        text(f"{Icon.WARNING}  {with_directions(problem, session)}", Theme.ERROR)
+    elif not session.is_computing(layer):
+        if is_outdated := session.scene.is_outdated(layer.result):
+            text(f"{Icon.WARNING}  The data has changed since this was computed.", Theme.WARNING)
+        if (is_outdated or layer.settings != layer.solved) and button("Compute", primary=True):
+            session.compute(layer)
     imgui.push_id(layer.id)
     panel.controls()
     imgui.pop_id()
@@ -41,12 +47,16 @@ def draw_layer_settings(session: Session, files: Files, panel: Panel[Any] | None
 
 def draw_look(session: Session) -> None:
     scene = session.scene
-    for name, preset in PRESETS.items():
-        if button(name.capitalize(), f"Set everything below for {name}.", primary=scene.look == preset):
+    for name in PRESETS:
+        preset = scene.look.in_preset(name)
+        if button(
+            name.capitalize(), f"Set the lighting and finish for {name}.", primary=scene.look == preset
+        ):
             scene.look = preset
         imgui.same_line()
     imgui.new_line()
     scene.look = edit(session, scene.look)
+    _element_colors(session)
     heading("Camera")
     label("Orthographic", "Parallel lines stay parallel, and sizes do not change with depth.")
     changed, scene.camera.orthographic = imgui.checkbox("##orthographic", scene.camera.orthographic)
@@ -57,6 +67,27 @@ def draw_look(session: Session) -> None:
     same_line_if_fits("Clear")
     if button("Clear##keyframes", enabled=bool(scene.keyframes)):
         scene.keyframes.clear()
+
+
+def _element_colors(session: Session) -> None:
+    scene = session.scene
+    if scene.run is None:
+        return
+    heading("Element colours")
+    look, species = scene.look, scene.run.first.atoms.species[0][:_MOST_SPECIES]
+    for number, (name, color) in enumerate(zip(species, species_colors(species, look), strict=True)):
+        words = species_label(name)
+        if number:
+            same_line_if_fits(f"{words}      ")
+        changed, new = imgui.color_edit3(
+            f"{words}##{number}", list(to_rgb(color)), imgui.ColorEditFlags_.no_inputs
+        )
+        if changed:
+            scene.look = look.replace(
+                element_colors=(*look.element_colors, (name, to_bytes(new).tobytes().hex()))
+            )
+    if look.element_colors and button("Usual colours"):
+        scene.look = look.replace(element_colors=())
 
 
 def draw_data(session: Session, files: Files) -> None:
@@ -73,7 +104,7 @@ def draw_data(session: Session, files: Files) -> None:
         fact("Grid", " × ".join(map(str, scene.data.shape)))
     elif moment is not None and (frame := moment.frame) is not None:
         fact("Atoms", f"{len(frame.atoms):,}")
-        fact("Frames", f"{len(scene.clock.frames):,}")
+        fact("Frames", f"{len(scene.clock.frames):,}" if session.is_indexed else "not yet counted")
         fact("Species", " ".join(frame.atoms.species[0][:20]))
         if frame.cell is not None:
             a, b, c, *angles = frame.cell.parameters

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+from pathlib import Path
 
 from imgui_bundle import ImVec2, imgui
 
@@ -50,17 +51,33 @@ def draw_status(session: Session, frame_seconds: float) -> None:
     )
 
 
-def with_directions(words: str) -> str:
-    """Messages are worded for the command line. Say where the window keeps a reading flag that one names."""
-    named = [
-        spec.title for spec in specs(OpenSettings).values() if spec.flag in re.findall(r"--[\w-]+", words)
-    ]
-    return f"{words} See {' and '.join(named)} in the Data tab." if named else words
+def draw_hint(session: Session) -> None:
+    """A sample's hint, in the rest of the menu bar, where it covers nothing."""
+    if not (hint := session.scene.hint):
+        return
+    imgui.set_cursor_pos_x(imgui.get_cursor_pos_x() + em(2))
+    imgui.text_colored(Theme.WARNING, Icon.HINT)
+    imgui.text_unformatted(hint)
+    tooltip(hint)
+    if icon_button(Icon.CLOSE, "Dismiss the hint", Theme.MUTED):
+        session.scene.hint = ""
+
+
+def with_directions(words: str, session: Session) -> str:
+    """Messages are worded for the command line. Say where the window keeps a flag that one names."""
+    flags, settings = re.findall(r"--[\w-]+", words), session.active and session.active.settings
+    for path in session.scene.provenance.paths:
+        words = words.replace(path, Path(path).name)
+    for tab, kind in (("Layer", settings and type(settings)), ("Data", OpenSettings)):
+        declared = specs(kind).values() if kind else ()
+        if named := [spec.title for spec in declared if spec.flag in flags and spec.kind != "hidden"]:
+            words += f" See {' and '.join(named)} in the {tab} tab."
+    return words
 
 
 def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
-    """Stack the messages up from the bottom of the given area. A sample's hint stands at its top."""
-    now, scene = time.monotonic(), session.scene
+    """Stack the messages up from the bottom of the given area."""
+    now = time.monotonic()
     session.messages = [
         message for message in session.messages if now - message.born < LIFETIME[message.level]
     ]
@@ -69,22 +86,20 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         "warning": (Icon.WARNING, Theme.WARNING),
         "error": (Icon.WARNING, Theme.ERROR),
     }
-    hint = [(None, scene.hint, Icon.HINT, Theme.WARNING)] if scene.hint else []
-    cards = [*hint, *((one, with_directions(one.text), *looks[one.level]) for one in session.messages)]
     flags = imgui.WindowFlags_
     quiet = (
         flags.no_decoration | flags.no_docking | flags.no_move | flags.no_focus_on_appearing | flags.no_nav
     )
     padding, bottom = imgui.get_style().window_padding, corner.y + size.y - em(0.7)
-    for row, (message, words, icon, color) in enumerate(cards):
+    for row, message in enumerate(session.messages):
+        words, (icon, color) = with_directions(message.text, session), looks[message.level]
         extent = imgui.calc_text_size(words, wrap_width=max(min(size.x - em(18), em(44)), em(12)))
         card = ImVec2(
             extent.x + em(4.2) + 2 * padding.x, max(extent.y + em(0.5), imgui.get_frame_height()) + padding.y
         )
-        top = bottom - card.y if message else corner.y + em(0.5)
-        imgui.set_next_window_pos(ImVec2(corner.x + (size.x - card.x) / 2, top))
+        imgui.set_next_window_pos(ImVec2(corner.x + (size.x - card.x) / 2, bottom - card.y))
         imgui.set_next_window_size(card)
-        bottom = top - em(0.4) if message else bottom
+        bottom -= card.y + em(0.4)
         imgui.push_style_color(imgui.Col_.window_bg, faded(Theme.FIELD, 0.94))
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(padding.x, padding.y / 2))
         imgui.push_style_var(imgui.StyleVar_.window_border_size, 0 if Theme.dark else 1)
@@ -100,7 +115,6 @@ def draw_messages(session: Session, corner: ImVec2, size: ImVec2) -> None:
         imgui.same_line(card.x - em(2.1))
         if icon_button(Icon.CLOSE, "Dismiss", Theme.MUTED):
             session.messages = [other for other in session.messages if other is not message]
-            scene.hint = scene.hint if message else ""
         imgui.end()
         imgui.pop_style_var(2)
         imgui.pop_style_color()

@@ -6,13 +6,12 @@ import numpy as np
 from imgui_bundle import ImVec2, ImVec4, imgui, implot
 
 from ..scene.colors import category_color
-from ..scene.compose import time_text
 from ..scene.layers.base import Series
 from ..scene.memo import Memo
 from ..session.files import Files
 from .theme import Icon, Theme, em, packed
 from .time_axis import HELP, PLOT_FLAGS, time_axis
-from .widgets import icon_button, note, tooltip
+from .widgets import button, icon_button, note, slider, tooltip
 
 _MOST_PLOTS = 4
 _MOST_POINTS = 4000
@@ -77,14 +76,12 @@ class Timeline:
         implot.plot_line("##values", xs, ys, implot.Spec(line_color=color, line_weight=em(0.09)))
         at = min(int(np.searchsorted(series.frames, clock.frame)), len(series.frames) - 1)
         words, corner, draw = (
-            f"{name}: {series.values[at]:.6g}",
+            f"{name}: {series.values[at]:.5g}",
             implot.get_plot_pos(),
             implot.get_plot_draw_list(),
         )
         corner = ImVec2(corner.x + em(0.5), corner.y + em(0.1))
-        draw.add_rect_filled(
-            corner, corner + imgui.calc_text_size(words), imgui.get_color_u32(imgui.Col_.window_bg, 0.7)
-        )
+        draw.add_rect_filled(corner, corner + imgui.calc_text_size(words), packed(Theme.GROUND, 0.8))
         draw.add_text(corner, packed(Theme.TEXT), words)
 
     def _controls(self) -> None:
@@ -114,9 +111,15 @@ class Timeline:
         imgui.same_line()
         moment = self.session.composition.moment
         time = moment and moment.frame and moment.frame.time
+        extent = f"of {frames[0]:,}–{frames[-1]:,}" if len(frames) > 1 else "the only one"
+        extent = extent if self.session.is_indexed else "of …"
         imgui.text_colored(
-            Theme.MUTED, f"of {frames[-1]:,}" + ("" if time is None else f"    {time_text(time)}")
+            Theme.MUTED, extent + ("" if time is None else f"    {self.session.composition.picture.stamp}")
         )
+        if not self.session.is_indexed and "index" not in self.session.jobs.running:
+            imgui.same_line()
+            if button("Find the other frames", "The file has not been read to its end.", primary=True):
+                self.session.read_timeline()
         if clock.span:
             imgui.same_line(0, em(1.2))
             imgui.text_colored(Theme.ACCENT, f"Range {clock.span[0]:,} to {clock.span[1]:,}")
@@ -130,7 +133,7 @@ class Timeline:
         imgui.same_line(0, em(0.8))
         imgui.set_next_item_width(em(9.5))
         fastest = max(len(frames) / 2, 60.0)
-        changed, rate = imgui.slider_float(
+        changed, rate = slider(
             "##speed", clock.rate, 0.5, fastest, "%.1f frames/s", imgui.SliderFlags_.logarithmic
         )
         tooltip("How fast the run plays.")

@@ -173,7 +173,8 @@ class Viewport:
         job = self.session.jobs.running.get("compose")
         if job is not None and job.age > 0.7:
             words, color = f"{Icon.BUSY}  Preparing the picture…", packed(Theme.MUTED)
-            imgui.get_window_draw_list().add_text(corner + ImVec2(em(4.6), em(0.65)), color, words)
+            place = corner + ImVec2(*self.size) - imgui.calc_text_size(words) - ImVec2(em(0.8), em(0.5))
+            imgui.get_window_draw_list().add_text(place, color, words)
 
     def _tools(self, corner: ImVec2) -> None:
         scene = self.session.scene

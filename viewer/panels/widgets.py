@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
 from imgui_bundle import ImVec2, ImVec4, imgui
 
-from .theme import Theme, em, faded
+from .theme import Theme, em, faded, packed
 
+N = TypeVar("N", int, float)
 LABEL_SHARE = 0.40
 
 
@@ -93,6 +96,28 @@ def button(
     imgui.end_disabled()
     tooltip(help)
     return pressed
+
+
+def slider(name: str, value: N, low: N, high: N, pattern: str, flags: int = 0) -> tuple[bool, N]:
+    """Of whole numbers if both ends are. Its track runs under the digits, which a handle would cover."""
+    imgui.push_style_color(imgui.Col_.slider_grab, 0)
+    imgui.push_style_color(imgui.Col_.slider_grab_active, 0)
+    is_whole = isinstance(low, int) and isinstance(high, int)
+    widget: Any = imgui.slider_int if is_whole else imgui.slider_float
+    changed, new = widget(name, value, low, high, pattern, flags)
+    imgui.pop_style_color(2)
+    ends = [low, min(max(new, low), high), high]
+    if flags & imgui.SliderFlags_.logarithmic:
+        least = low if low > 0 else 0.1 if is_whole else 1e-3  # as Dear ImGui takes zero
+        ends = [math.log(max(end, least)) for end in ends]
+    share = (ends[1] - ends[0]) / (ends[2] - ends[0]) if ends[2] > ends[0] else 1.0
+    corner, far, draw = imgui.get_item_rect_min(), imgui.get_item_rect_max(), imgui.get_window_draw_list()
+    left, right, y = corner.x + em(0.4), far.x - em(0.4), far.y - em(0.14)
+    x, strength = left + share * (right - left), 1.0 if imgui.is_item_hovered() else 0.7
+    draw.add_line(ImVec2(left, y), ImVec2(right, y), packed(Theme.MUTED, 0.25), em(0.13))
+    draw.add_line(ImVec2(left, y), ImVec2(x, y), packed(Theme.ACCENT, strength), em(0.13))
+    draw.add_circle_filled(ImVec2(x, y + 0.5), em(0.21), packed(Theme.ACCENT))
+    return changed, new
 
 
 def leave_room_for_auto() -> None:

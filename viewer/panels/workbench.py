@@ -58,6 +58,8 @@ class Workbench:
         self._scene = session.scene
         self._active: int | None = None  # the id of the layer last chosen
         self._docked: set[str] = set()
+        self._raised: tuple[str, ...] = ()  # the views last brought in front of their neighbouring tabs
+        self._selection_height = 0.0
 
     def frame(self) -> None:
         """Act on the input and lay everything out. The caller has told Dear ImGui the size and the input."""
@@ -138,6 +140,7 @@ class Workbench:
         self._window(SIDEBAR, self._sidebar, flags=_FIXED)
         for view in views:
             self._window(view.title, view.draw)
+        self._guarded(self._raise_views)
         imgui.push_style_var(imgui.StyleVar_.window_padding, ImVec2(0, 0))
         corner, size = self._window(
             VIEWPORT, self.viewport.draw, has_tab=False, flags=_FIXED, then=imgui.pop_style_var
@@ -145,10 +148,22 @@ class Workbench:
         if self.shows_messages:
             self._guarded(lambda: status.draw_messages(session, corner, size))
 
+    def _raise_views(self) -> None:
+        """Where two layers' views share a dock, show those of the layer that was just chosen."""
+        panel = self.panels.get(self.session.active.id) if self.session.active else None
+        firsts = {view.dock: view.title for view in reversed(panel.views() if panel else [])}
+        windows = [imgui.internal.find_window_by_name(title) for title in firsts.values()]
+        bars = [window and window.dock_node and window.dock_node.tab_bar for window in windows]
+        if (titles := tuple(firsts.values())) == self._raised or not all(bars):
+            return
+        self._raised = titles
+        for window, bar in zip(windows, bars, strict=True):
+            if window and bar:
+                bar.next_selected_tab_id = window.tab_id
+
     def _sidebar(self) -> None:
         session = self.session
         draw_layers(session)
-        draw_selection(session)
         imgui.spacing()
         panel = self.panels.get(session.active.id) if session.active else None
         tabs = {
@@ -161,11 +176,15 @@ class Workbench:
         if imgui.begin_tab_bar("settings"):
             for name, draw in tabs.items():
                 if tab(name, choose=newly_chosen and name == "Layer"):
-                    imgui.begin_child(name)
+                    imgui.begin_child(name, ImVec2(0, -self._selection_height))
                     self._guarded(draw)
                     imgui.end_child()
                     imgui.end_tab_item()
             imgui.end_tab_bar()
+        # At the foot, so that selecting an atom moves no other control.
+        top = imgui.get_cursor_pos_y()
+        draw_selection(session)
+        self._selection_height = imgui.get_cursor_pos_y() - top
 
     def _welcome(self) -> None:
         area, flags = imgui.get_main_viewport(), imgui.WindowFlags_

@@ -14,6 +14,7 @@ from ...compute.model.elements import ELEMENTS, FREE_IONS
 from ...compute.words import species_label
 from .colors import categorical, to_rgb
 from .layers.base import ATOMS
+from .look import Look
 from .memo import Memo
 from .primitives import Color, Cylinders, Legend, Mapped, Primitive, Spheres
 
@@ -25,11 +26,13 @@ _BOND_RADIUS = 0.13
 _ION_SHARE = 0.55  # Li⁺, Na⁺ and their like are far smaller than their covalent radii
 
 
-def species_colors(species: tuple[str, ...]) -> np.ndarray:
-    """(S, 3) uint8: an element's own colour, and the palette's for the rest."""
+def species_colors(species: tuple[str, ...], look: Look) -> np.ndarray:
+    """(S, 3) uint8: the look's colour, else an element's usual one, else the palette's."""
     colors = categorical(np.arange(len(species)))[:, :3].copy()
     for index, name in enumerate(species):
-        if name in ELEMENTS:
+        if code := dict(look.element_colors).get(name):
+            colors[index] = list(bytes.fromhex(code))
+        elif name in ELEMENTS:
             colors[index] = ELEMENTS[name].color
     return colors
 
@@ -60,8 +63,8 @@ def spacing(frame: Frame) -> float:
 class AtomPainter:
     """Keeps what does not change from frame to frame, in its layer's memo under `name`."""
 
-    def __init__(self, memo: Memo, name: str = "atoms") -> None:
-        self._memo, self._name = memo, name
+    def __init__(self, memo: Memo, look: Look, name: str = "atoms") -> None:
+        self._memo, self._look, self._name = memo, look, name
 
     def atoms(self, frame: Frame, chosen: np.ndarray) -> Atoms:
         whole = frame.atoms
@@ -97,7 +100,9 @@ class AtomPainter:
         radii = radius or memo(f"{name} radii", (atoms, *sized), lambda: self._radii(frame, atoms, kind))
         if color is None:
             color = memo(
-                f"{name} colors", (atoms,), lambda: species_colors(atoms.species[0])[atoms.species[1]]
+                f"{name} colors",
+                (atoms,),
+                lambda: species_colors(atoms.species[0], self._look)[atoms.species[1]],
             )
         balls = Spheres(positions, radii, color, scale, opacity=opacity, pickable=True, ids=chosen, tag=tag)
         shapes: list[Primitive] = [balls]
@@ -114,9 +119,14 @@ class AtomPainter:
                 (radius or _LICORICE_RADIUS) if kind == "licorice" else min(_BOND_RADIUS, np.min(radii) * 0.6)
             )
             if len(starts):
-                shapes.append(
-                    Cylinders(starts, ends, float(thickness) * scale, colors[0], colors[1], opacity=opacity)
+                # In licorice, the sticks hide the atoms.
+                ids = memo(
+                    f"{name} bond ids", (bonds,), lambda: chosen[np.column_stack([first, second]).ravel()]
                 )
+                sticks = Cylinders(
+                    starts, ends, float(thickness) * scale, colors[0], colors[1], opacity=opacity
+                )
+                shapes.append(replace(sticks, pickable=True, ids=ids, tag=tag))
         if selection is not None and len(selection):
             shapes += memo(
                 f"{name} halo", (positions, radii, scale, selection), lambda: _halo(balls, selection)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -41,6 +42,7 @@ def composition_key(scene: Scene) -> tuple[Any, ...]:
         scene.cache,
         layers,
         time,
+        clock.frames,
         clock.span,
         scene.selection,
         scene.follow,
@@ -65,14 +67,15 @@ def compose(scene: Scene, strict: bool = True, last: Composition | None = None) 
     problems = {}
     for layer in [layer for layer in scene.layers if layer.visible]:
         try:
-            shapes[layer.id] = layer.build(moment)
+            shapes[layer.id] = layer.shapes(moment)
         except Exception as error:
             if strict:
                 raise
             problems[layer.id] = explain(error)
     copies = next((layer.style.copies for layer in scene.layers_of(CellLayer) if layer.visible), (1, 1, 1))
     cell = None if frame is None or frame.cell is None else frame.cell.vectors
-    stamp = f"Frame {clock.frame:,}" if frame is None or frame.time is None else time_text(frame.time)
+    step = scene.cache.time_step if scene.cache is not None and len(clock.frames) > 1 else 0.0
+    stamp = f"Frame {clock.frame:,}" if frame is None or frame.time is None else time_text(frame.time, step)
     picture = Picture(shapes, cell, copies, stamp, "Å" if getattr(scene.data, "is_spatial", True) else "")
     focus = _centre(moment.followed, scene.follow) if scene.follow else None
     last = last or Composition()
@@ -112,10 +115,14 @@ def aim(scene: Scene, composition: Composition, aspect: float) -> None:
         scene.camera.target = (x, y, z)
 
 
-def time_text(picoseconds: float) -> str:
-    if abs(picoseconds) >= 1e4:
-        return f"{picoseconds / 1e3:,.2f} ns"
-    return f"{picoseconds:,.3f} ps" if abs(picoseconds) < 10 else f"{picoseconds:,.1f} ps"
+def time_text(picoseconds: float, step: float = 0.0) -> str:
+    """With enough digits to tell apart frames that are `step` ps apart."""
+    scale, unit, digits = (1e3, "ns", 2) if abs(picoseconds) >= 1e4 else (1.0, "ps", 1)
+    if 0 < step < math.inf:
+        digits = min(max(digits, math.ceil(-math.log10(step / scale) - 0.01)), 6)
+    elif abs(picoseconds) < 10:
+        digits = 3
+    return f"{picoseconds / scale:,.{digits}f} {unit}"
 
 
 def _centre(frame: Frame | None, selection: str) -> np.ndarray | None:

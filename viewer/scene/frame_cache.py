@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,12 @@ class FrameCache:
         )  # twice, as a frame may bring its own atoms
         self._frames: OrderedDict[int, Frame] = OrderedDict({frame.number: frame})
         self._lock = threading.Lock()
+
+    @cached_property
+    def time_step(self) -> float:
+        """The ps between the first two frames in use, or 0 if that is unknown. It waits for the index."""
+        times = [self.run.source.time(number) or 0.0 for number in self.run.frames[:2]]
+        return abs(times[-1] - times[0])
 
     def __contains__(self, number: int) -> bool:
         return number in self._frames

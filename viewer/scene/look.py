@@ -1,7 +1,9 @@
 """How the whole picture is lit, finished and annotated."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ...compute.settings import Settings, setting
 from .colors import RGB
@@ -12,6 +14,21 @@ _BACKGROUNDS: dict[str, RGB] = {
     "white": (1.0, 1.0, 1.0),
     "black": (0.0, 0.0, 0.0),
 }
+
+
+ElementColors = tuple[tuple[str, str], ...]
+
+
+def parse_element_colors(value: Any) -> ElementColors:
+    if isinstance(value, str):
+        value = [entry.split("=") for entry in value.split(",") if entry.strip()]
+    entries = [
+        tuple(str(part).strip() for part in entry)
+        for entry in (value.items() if isinstance(value, Mapping) else value)
+    ]
+    if not all(len(entry) == 2 and re.fullmatch("#?[0-9a-fA-F]{6}", entry[1]) for entry in entries):
+        raise ValueError("give an element or type and six hex digits for each, such as Li=33aa55,2=ff8800")
+    return tuple({name: code.removeprefix("#").lower() for name, code in entries}.items())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +63,7 @@ class Look(Settings):
         when=lambda look: look.clip != "off",
     )
     axes: bool = setting(True, "Show the directions of x, y and z")
-    color_bar: bool = setting(True, "Show colour bars and legends")
+    color_bar: bool = setting(True, "Show colour bars and legends", label="Colour bar")
     scale_bar: bool = setting(
         False, "Show a bar of known length. In perspective it holds at the view's centre"
     )
@@ -54,6 +71,16 @@ class Look(Settings):
     text_size: float = setting(
         13.0, "Size of the text on bars, axes and stamp", unit="pt", low=6.0, high=40.0
     )
+    element_colors: ElementColors = setting(
+        (),
+        "Colours in place of the usual ones, by element or type",
+        parse=parse_element_colors,
+        kind="hidden",
+    )
+
+    def in_preset(self, name: str) -> "Look":
+        """A preset is of lighting and finish, so chosen colours stay."""
+        return PRESETS[name].replace(element_colors=self.element_colors)
 
     @property
     def background_color(self) -> RGB:

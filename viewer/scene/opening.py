@@ -141,6 +141,7 @@ def _check_belongs(result: Result, scene: Scene) -> None:
             f"The {result.method} result was computed from {theirs[-1]}, not from {ours[-1]}."
         )
     elif theirs and ours:
+        scene.warn_if_outdated(result)
         then, now = result.provenance.options, scene.provenance.options
         if differing := [
             name for name in ("align", "cell", "pbc") if getattr(then, name) != getattr(now, name)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...compute.errors import InputError
+from ...compute.model.elements import ELEMENTS
 from ...compute.settings import Settings, setting
 from .layers.base import MethodLayer
 from .layers.structure import StructureLayer
 from .layers.structure.style import StyleName
-from .look import PRESETS
+from .look import ElementColors, parse_element_colors
 from .scene import Scene
 
 
@@ -29,6 +30,9 @@ class Presentation(Settings):
     quality: Literal["draft", "high"] | None = setting(
         None, "Draft has no anti-aliasing or ambient occlusion."
     )
+    element_colors: ElementColors | None = setting(
+        None, "Colours of elements or types, in hex.", parse=parse_element_colors, metavar="Li=33aa55,..."
+    )
     view: Literal["x", "y", "z"] | None = setting(None, "Look along this axis, without perspective.")
 
 
@@ -42,7 +46,13 @@ def present(scene: Scene, choices: Presentation) -> Scene:
     if style:
         _restyle(scene, style)
     if choices.look:
-        scene.look = PRESETS[choices.look]
+        scene.look = scene.look.in_preset(choices.look)
+    if choices.element_colors:
+        species = scene.run.first.atoms.species[0] if scene.run is not None else tuple(ELEMENTS)
+        if absent := [name for name, _ in choices.element_colors if name not in species]:
+            known = f" Choose from: {', '.join(species[:20])}." if scene.run is not None else ""
+            raise InputError(f"--element-colors names {absent[0]}, which the data does not have.{known}")
+        scene.look = scene.look.replace(element_colors=scene.look.element_colors + choices.element_colors)
     if choices.quality:
         scene.look = scene.look.replace(quality=choices.quality)
     if choices.view:

@@ -95,6 +95,8 @@ class Spheres(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Cylinders(Shape):
+    """A pick reports a half: 2k at the start of cylinder k, and 2k + 1 at its end."""
+
     starts: Array  # (N,3) float32
     ends: Array
     radius: float | Array = 0.15

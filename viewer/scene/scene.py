@@ -48,6 +48,7 @@ class Scene:
         default_factory=dict
     )  # None once the user has set the camera
     keeps_structure: bool = False  # whether the atoms stay when a method's first result comes
+    put_aside: set[int] = field(default_factory=set)  # the ids of the layers that were hidden then
 
     def __post_init__(self) -> None:
         self.cache = FrameCache(self.run) if self.run is not None else None
@@ -102,7 +103,20 @@ class Scene:
         """Clear the view for a method's first result."""
         for layer in self.layers:
             if newcomer.shows_atoms and layer.kind == "structure" and not self.keeps_structure:
+                self.put_aside |= {layer.id} if layer.visible else set()
                 layer.visible = False
+
+    def is_outdated(self, result: Any) -> bool:
+        """Whether the data's files are not what they were when this was computed from them."""
+        now = self.run.provenance if self.run is not None else getattr(self.data, "origin_files", None)
+        return isinstance(result, Result) and now is not None and now.has_other_content(result.provenance)
+
+    def warn_if_outdated(self, result: Result) -> None:
+        if self.is_outdated(result):
+            self.warnings.append(
+                f"{self.provenance.name} has changed since the {result.method} result was computed from it. "
+                "The old result is shown: compute it again."
+            )
 
     def unsolved(self) -> list[Layer[Any]]:
         """The layers whose result is not that of their settings."""

@@ -264,6 +264,7 @@ def _restore_layer(entry: _Layer, folder: Path, scene: Scene) -> Layer[Any]:
             if result.method != entry.kind:
                 raise InputError(f"{file.name} is a result of {result.method}, not of {entry.kind}.")
             scene.deliver(layer, layer.settings, result)
+            scene.warn_if_outdated(result)
             layer.result_file = file
         except InputError as error:
             if scene.data is None:

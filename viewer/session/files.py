@@ -203,13 +203,16 @@ class Files:
             file.unlink(missing_ok=True)
             return scene
 
+        when = time.strftime("%d %B at %H:%M", time.localtime(file.stat().st_mtime))
         answers = {
             "Recover": lambda: self.load(recover, unsaved=True),
             "Discard": lambda: file.unlink(missing_ok=True),
             "Later": lambda: None,
         }
         self.session.question = Question(
-            "Unsaved work", "kinetrace stopped before a scene was saved.", answers
+            "Unsaved work",
+            f"kinetrace stopped before a scene was saved. Its last change was on {when}.",
+            answers,
         )
 
     def _once_saved(self, action: Callable[[], object]) -> None:

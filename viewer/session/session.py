@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...compute.errors import explain
+from ...compute.files import series_around
 from ...compute.model import Trajectory
 from ...compute.progress import Progress
 from ..scene.compose import Composition, compose, composition_key
@@ -67,16 +68,18 @@ class Session:
         self._asked: dict[int, Any] = {}  # the settings last sent to be computed, by layer id
         self._composed: Any = None
         self._told: set[str] = set()
-        self._shown_frame, self._is_indexed = scene.clock.frame, False
+        self._shown_frame, self.is_indexed = scene.clock.frame, scene.run is None
         self.read_timeline()
 
     def read_timeline(self) -> None:
         scene = self.scene
 
         def indexed(frames: range) -> None:
-            self._is_indexed = True
+            self.is_indexed = True
             if frames != scene.clock.frames:
                 scene.clock.set_frames(frames)
+            if len(frames) == 1 and not scene.provenance.options.frames:
+                self._mention_series(scene.provenance.paths[-1:])
             # A long log beside the run must not keep it from playing.
             self.jobs.submit("index", "Reading values", lambda _: read_timeline(scene)[1], logged)
 
@@ -89,6 +92,11 @@ class Session:
 
         if scene.run is not None:
             self.jobs.submit("index", "Indexing", partial(index, scene.run), indexed)
+
+    def _mention_series(self, paths: tuple[str, ...]) -> None:
+        for path in filter(Path.is_file, map(Path, paths)):
+            if series := series_around(path):
+                self.notify(f"{path.name} is one of {series[1]:,} files. To play them all, open {series[0]}")
 
     def notify(self, text: str, level: Level = "info") -> None:
         self.messages = [
@@ -127,8 +135,9 @@ class Session:
         self._asked.pop(layer.id, None)
         scene = self.scene
         scene.layers = [other for other in scene.layers if other is not layer]
-        if not any(other.visible and other.kind != "cell" for other in scene.layers):
-            for other in scene.layers_of(StructureLayer)[:1]:  # which a method's first result hid
+        if not any(other.visible and other.kind not in ("cell", "measurements") for other in scene.layers):
+            structures = scene.layers_of(StructureLayer)
+            for other in [one for one in structures if one.id in scene.put_aside] or structures[:1]:
                 other.visible = True
 
     def travel(self, steps: int) -> None:
@@ -144,7 +153,7 @@ class Session:
         self.failures.pop(layer.id, None)
 
         def deliver(result: Any, solved: Any = settings) -> None:
-            if not self._is_indexed and "index" not in self.jobs.running:
+            if not self.is_indexed and "index" not in self.jobs.running:
                 self.read_timeline()  # it was cancelled, and the method has since done the work
             before = state_of(scene)
             scene.deliver(layer, solved, result)

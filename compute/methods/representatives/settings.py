@@ -14,7 +14,7 @@ from ..method import MethodSettings
 class RepresentativeSettings(MethodSettings):
     count: int | None = setting(
         None,
-        "How many representatives to place. Automatic: one for every 32 particles, and at most 4,096.",
+        "How many representatives to place. Automatic: one for every 32 particles, from 8 to 4,096.",
         low=1,
         slider=(1, 20_000),
         log=True,

@@ -95,6 +95,7 @@ class TrailsSettings(MethodSettings):
         show=cutoffs_text,
         repeat=True,
         metavar="[SPECIES=]D[,D...]",
+        example="0.8 or Li=1.2",
         when=lambda settings: settings.time_window is None,
     )
     levels: int | None = setting(
@@ -121,6 +122,7 @@ class TrailsSettings(MethodSettings):
         "'auto' counts, for each species, the species that is most often its nearest neighbour.",
         parse=_parse_coordination,
         metavar="SEL[:RADIUS]",
+        example="element O:2.2",
     )
     constrain: bool = setting(
         True,

@@ -23,7 +23,7 @@ class Item:
     layer: int
     shape: Shape
     shifts: np.ndarray
-    count: int
+    count: int  # of the elements that a pick can report
     first_id: int  # 0 where it cannot be picked
     translucent: bool
 
@@ -39,6 +39,7 @@ def items_of(store: Store, picture: Picture) -> list[Item]:
                 colors = shape.color, getattr(shape, "end_color", None)
                 translucent = shape.opacity < 1 or any(_has_alpha(store, color) for color in colors)
                 translucent &= shape.color is not None  # lines in ink just take a paler ink
+                count *= 2 if isinstance(shape, Cylinders) else 1
                 copies = shifts if shape.repeat else shifts[:1]
                 items.append(Item(layer, shape, copies, count, next_id * shape.pickable, translucent))
                 next_id += count * shape.pickable

@@ -58,10 +58,17 @@ class Layer(Generic[Style]):
         self.result: Any = None
         self.solved: Any = None  # the settings that `result` was computed with
         self.memo = Memo()
+        self._element_colors: object = ()
 
     def build(self, moment: Moment) -> list[Primitive]:
         """The shapes at this moment. It runs behind the window: read `style` and `result` once each."""
         raise NotImplementedError
+
+    def shapes(self, moment: Moment) -> list[Primitive]:
+        """`build`, from nothing if the elements' colours have changed: much that is kept holds them."""
+        if moment.look.element_colors != self._element_colors:
+            self.memo, self._element_colors = Memo(), moment.look.element_colors
+        return self.build(moment)
 
     def describe(self, pick: Pick, moment: Moment) -> str | None:
         """The hover text of one of this layer's shapes."""

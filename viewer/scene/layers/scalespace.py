@@ -19,6 +19,7 @@ from ....compute.progress import Progress
 from ....compute.settings import Settings, setting
 from ....compute.words import shorten, with_unit
 from ..atom_shapes import AtomPainter, Kind
+from ..colors import value_range
 from ..moment import Moment
 from ..primitives import Color, ColorBar, Lines, Mapped, Primitive, Spheres
 from .base import ATOMS, MethodLayer, Pick
@@ -88,7 +89,13 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         self, data: Any, settings: ScaleSpaceSettings, backend: Any, scheduler: Any, progress: Progress
     ) -> ScaleSpace:
         result = self.result
-        is_current = result is not None and (data is None or data.provenance == result.provenance)
+        is_current = result is not None and (
+            data is None
+            or (
+                data.provenance == result.provenance
+                and not data.provenance.has_other_content(result.provenance)
+            )
+        )
         if result is not None and is_current and (rescaled := result.rescaled(settings)) is not None:
             return rescaled
         return super().compute(data, settings, backend, scheduler, progress)
@@ -114,10 +121,10 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
             return []
         # σ and τ change nothing here, so a slider gets the very same shapes and the 3D view rests.
         inputs = (run, result.base, style, frame, moment.selection)
-        return self.memo("shapes", inputs, lambda: self._shapes(run, result, style, frame, moment.selection))
+        return self.memo("shapes", inputs, lambda: self._shapes(run, result, style, frame, moment))
 
     def _shapes(
-        self, run: Trajectory, result: ScaleSpace, style: ScaleSpaceStyle, frame: Frame, selection: np.ndarray
+        self, run: Trajectory, result: ScaleSpace, style: ScaleSpaceStyle, frame: Frame, moment: Moment
     ) -> list[Primitive]:
         probe, has_values = self.memo("probe", (run, result.base), lambda: _probe(run, result))
         # Between two frames, atoms are drawn part of the way but measured where the file has them.
@@ -131,8 +138,12 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         def paint(
             name: str, atoms: np.ndarray, color: Color | None, scale: float, **more: Any
         ) -> list[Primitive]:
-            more = {"color": color, "scale": scale * style.scale, "selection": selection, **more}
-            return AtomPainter(self.memo, name).draw(frame, atoms, style.atoms, **more) if len(atoms) else []
+            more = {"color": color, "scale": scale * style.scale, "selection": moment.selection, **more}
+            return (
+                AtomPainter(self.memo, moment.look, name).draw(frame, atoms, style.atoms, **more)
+                if len(atoms)
+                else []
+            )
 
         shapes = paint("reference", marked, REFERENCE_COLOR, 1.25)
         if not style.colors_atoms:
@@ -144,10 +155,11 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         )
         color = None
         if values is not None and probe.measure.name != "count":  # every atom counts the same
-            limit = style.atom_limit or self.memo("limit", (probe,), lambda: _usual_limit(run, probe))
-            color = Mapped(values, style.colormap, (-limit, limit))
+            given = (-style.atom_limit, style.atom_limit) if style.atom_limit else None
+            low, high = given or self.memo("limits", (probe,), lambda: _usual_limits(run, probe))
+            color = Mapped(values, style.colormap if low == -high else "viridis", (low, high))
             title = with_unit(f"{shorten(result.title, 24)} per atom", result.unit)
-            shapes.append(ColorBar(title, style.colormap, color.range))
+            shapes.append(ColorBar(title, color.colormap, color.range))
         shapes += paint("atoms", shown, color, 1.0)
         if style.ghosts and len(peeled) <= _MOST_GHOSTS:
             ghosts = paint("ghosts", peeled, _GHOST_COLOR, 0.5, opacity=style.ghosts, selection=None)
@@ -193,14 +205,19 @@ def _marked(probe: Probe) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return probe.atoms[marked], plain, probe.atoms[probe.chosen[plain]]
 
 
-def _usual_limit(run: Trajectory, probe: Probe) -> float:
-    """One colour range for the whole run, which all but the strongest contributions fit."""
+def _usual_limits(run: Trajectory, probe: Probe) -> tuple[float, float]:
+    """One colour range for the whole run, which all but the strongest contributions fit.
+
+    It is centred on zero, unless all are far to one side of it, as potential energies are.
+    """
     numbers = dict.fromkeys(run.frames[len(run) * k // 5] for k in range(5))
-    sizes = np.abs(
-        np.concatenate([probe.evaluate(probe.read(run, range(n, n + 1)), CPU).values for n in numbers])
-    )
-    sizes = sizes[np.isfinite(sizes)]
-    return round_up(float(np.quantile(sizes, max(0.97, 1 - 100 / len(sizes)))) if len(sizes) else 0.0)
+    values = np.concatenate([probe.evaluate(probe.read(run, range(n, n + 1)), CPU).values for n in numbers])
+    low, high = value_range(values)
+    if low < high and (low > high / 4 > 0 or high < low / 4 < 0):
+        return low, high
+    sizes = np.abs(values[np.isfinite(values)])
+    limit = round_up(float(np.quantile(sizes, max(0.97, 1 - 100 / len(sizes)))) if len(sizes) else 0.0)
+    return -limit, limit
 
 
 def _gathered(frame: Frame, centre: np.ndarray) -> Frame:

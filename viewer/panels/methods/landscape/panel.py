@@ -18,7 +18,7 @@ from ....session.files import Files
 from ...base import Panel, View
 from ...forms import edit
 from ...theme import Theme
-from ...widgets import auto_button, button, combo, heading, label, leave_room_for_auto, tooltip
+from ...widgets import auto_button, button, combo, heading, label, leave_room_for_auto, slider, tooltip
 from .curves import draw_persistence, draw_profile, thresholds
 from .graph_view import GraphView
 from .plotting import Subject
@@ -154,7 +154,7 @@ def _slider(
     leave_room_for_auto()
     imgui.push_style_color(imgui.Col_.text, Theme.MUTED if value is None else Theme.TEXT)
     flags = imgui.SliderFlags_.no_round_to_format | (imgui.SliderFlags_.logarithmic if log else 0)
-    moved, new = imgui.slider_float(
+    moved, new = slider(
         f"##{name}", high if pattern == "no limit" else float(shown or 0), low, high, pattern, flags
     )
     imgui.pop_style_color()

@@ -117,8 +117,8 @@ class SliceView:
         unit = f"{result.unit or shorten(result.title, 12)} / Å"
         with time_axis(feed.session, labels=False, interactive=not brushing):
             _distance_axis(feed, ("Height (Å)" if is_plane else "Distance (Å)") if is_tall else "Å")
-            _color_axis(limit, unit.replace("#", "") if is_tall else None, signed)
             if made is not None:
+                _color_axis(limit, unit.replace("#", "") if is_tall else None, signed)
                 x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
                 if len(result.frames) == 1:
                     x = [x[0], x[1] + 1]
@@ -131,8 +131,11 @@ class SliceView:
             self._hovered = None
             if implot.is_plot_hovered() and made is not None:
                 self._read_out(made)
-            _caption(title if is_tall else f"{title} ({unit})", color)
-            _draw_color_bar(feed.layer.style.colormap, signed)
+            if made is None:
+                _caption("Preparing the slice…")
+            else:
+                _caption(title if is_tall else f"{title} ({unit})", color)
+                _draw_color_bar(feed.layer.style.colormap, signed)
         clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
         implot.end_plot()
         return clicked

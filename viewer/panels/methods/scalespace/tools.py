@@ -12,7 +12,7 @@ from .....compute.methods.scalespace.scales import FINEST_TAU, Event
 from .....compute.words import with_unit
 from ...theme import Icon, Theme, em
 from ...time_axis import HELP
-from ...widgets import button, note, tooltip
+from ...widgets import button, note, slider, tooltip
 from .feed import Feed
 
 _SLIDER = imgui.SliderFlags_.logarithmic | imgui.SliderFlags_.no_round_to_format
@@ -59,7 +59,7 @@ def draw_toolbar(feed: Feed, stack: Sequence[Feed]) -> None:
 def _sigma_slider(feed: Feed, stack: Sequence[Feed]) -> None:
     nodes = feed.result.nodes
     span = (nodes.finest_sigma, nodes.widest_sigma)
-    changed, sigma = imgui.slider_float("##sigma", feed.sigma, *span, "σ = %.3g Å", _SLIDER)
+    changed, sigma = slider("##sigma", feed.sigma, *span, "σ = %.3g Å", _SLIDER)
     tooltip("The width of the blur in distance. Ctrl-click to type a value.")
     if changed and 1e-4 <= sigma <= 1e6:
         # The slider's ends are single precision. Only a value typed beyond them reads the run again.
@@ -71,9 +71,7 @@ def _sigma_slider(feed: Feed, stack: Sequence[Feed]) -> None:
 def _tau_slider(feed: Feed, stack: Sequence[Feed]) -> None:
     widest = max(len(feed.result.frames) / 4, 2.0)
     number = "0" if feed.tau == 0 else "%.3g" if feed.tau < 1000 else "%.0f"
-    changed, tau = imgui.slider_float(
-        "##tau", feed.tau or _NO_TAU, _NO_TAU, widest, f"τ = {number} frames", _SLIDER
-    )
+    changed, tau = slider("##tau", feed.tau or _NO_TAU, _NO_TAU, widest, f"τ = {number} frames", _SLIDER)
     tooltip("The width of the blur in time. Ctrl-click to type a value.")
     if changed and tau <= 1e9:
         rescale(stack, tau=float(f"{tau:.3g}") if tau > 1.001 * _NO_TAU else 0.0)

@@ -9,12 +9,13 @@ from .....compute.methods.trails import Trails
 from .....compute.methods.trails.cages import Visits
 from .....compute.words import counted, species_label
 from ....scene.layers.trails import TrailsLayer
+from ....scene.layers.trails.choice import HIDDEN, ranges_of
 from ....scene.layers.trails.coloring import colors_of_species
 from ....scene.layers.trails.drawing import Drawing, shown_level
 from ....scene.memo import Memo
 from ....session import Session
 from ...theme import Theme, em, faded
-from ...widgets import auto_button, button, heading, label, leave_room_for_auto, note, tooltip
+from ...widgets import auto_button, button, heading, label, leave_room_for_auto, note, slider, tooltip
 from .plots import plot_displacements, plot_shells
 
 SLIDER_SPAN = (0.1, 5.0)  # of a species' automatic cut-off
@@ -38,7 +39,7 @@ class MergingView:
             return
         names = result.species.names
         known = run.atoms.species[0] if run else ()
-        colors = [_legible(color) for color in colors_of_species(names, known)]
+        colors = [_legible(color) for color in colors_of_species(names, known, self._session.scene.look)]
         table = self._memo("table", (result,), result.points_per_level)
         if layer.settings.time_window is None and layer.settings.levels != 0:
             imgui.begin_disabled(run is None)
@@ -71,7 +72,7 @@ class MergingView:
             leave_room_for_auto()
             low, high = (share * automatic for share in SLIDER_SPAN)
             flags = imgui.SliderFlags_.logarithmic | imgui.SliderFlags_.no_round_to_format
-            moved, value = imgui.slider_float(f"##cutoff {name}", levels[0], low, high, "%.3g Å", flags)
+            moved, value = slider(f"##cutoff {name}", levels[0], low, high, "%.3g Å", flags)
             tooltip("" if imgui.is_item_active() else _CUTOFF)  # it would cover the table that is changing
             origin = f"{automatic:g} Å, from the plateau of the mean squared displacement."
             reset = auto_button(f"##cutoff of {name}", not own, origin)
@@ -91,9 +92,7 @@ class MergingView:
         label("Level", _LEVEL)
         imgui.begin_disabled(result.top_level == 0)
         pattern = f"%d of {result.top_level}"
-        moved, level = imgui.slider_int(
-            "##level", shown_level(result, self._layer.style), 0, result.top_level, pattern
-        )
+        moved, level = slider("##level", shown_level(result, self._layer.style), 0, result.top_level, pattern)
         imgui.end_disabled()
         tooltip("" if imgui.is_item_active() else _LEVEL)
         if moved:
@@ -107,7 +106,7 @@ class MergingView:
 
     def _table(self, result: Trails, table: np.ndarray, colors: list[ImVec4]) -> None:
         titles = [species_label(name) for name in result.species.names]
-        if 1 < len(titles) <= 3:  # with more, there is no room for totals
+        if len(titles) > 1:
             table, titles, colors = (
                 np.column_stack([table, table.sum(axis=1)]),
                 [*titles, "All"],
@@ -118,8 +117,18 @@ class MergingView:
             imgui.calc_text_size(max(f"{top:,}", title, key=len)).x
             for top, title in zip(table[0], titles, strict=True)
         ]
-        needed = sum(widths) + em(2.6) + em(0.6) * len(widths)
-        scrolls = needed > imgui.get_content_region_avail().x
+        style = imgui.get_style()
+        room = imgui.get_content_region_avail().x - em(2.4) - style.scrollbar_size
+        needed = np.cumsum(np.add(widths, 2 * style.cell_padding.x))
+        if titles[-1] == "All" and needed[-1] > room:  # the totals go first
+            titles, colors, table, widths, needed = (
+                titles[:-1],
+                colors[:-1],
+                table[:, :-1],
+                widths[:-1],
+                needed[:-1],
+            )
+        scrolls = bool(needed[-1] > room)
         row = imgui.get_text_line_height() + 2 * imgui.get_style().cell_padding.y
         rows = MOST_ROWS if result.shells is None else ROWS_ABOVE_TWO_PLOTS
         # A fixed height, so that the plots stay still while a slider changes the number of levels.
@@ -163,6 +172,9 @@ class MergingView:
             note("Every original position.")
         if drawing is not None and (shown := len(drawing.geometry.rows)) < len(result.atoms):
             note(f"{shown:,} of {len(result.atoms):,} trails are drawn.")
+        widest = self._memo("range", (result,), lambda: float(ranges_of(result).max()))
+        if widest < HIDDEN and len(result.frames) > 1:
+            note(f"No trail spans more than {widest:.2g} Å, so the atoms may hide them.")
         if drawing is not None and (visits := drawing.visits) is not None:
             hops = self._memo("hops", (drawing.geometry, visits), lambda: _hops(drawing, visits))
             note(f"They make {counted(hops, 'hop')} between cages.")

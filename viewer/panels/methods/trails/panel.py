@@ -57,6 +57,9 @@ class TrailsPanel(Panel[TrailsLayer]):
             layer.provide_for_color()
         heading("Structure")
         layer.style = edit(session, layer.style, _STRUCTURE, chosen=_AUTOMATIC)
+        atom, run = layer.style.highlight, session.scene.run
+        if atom is not None and run is not None and atom < len(run.atoms):
+            note(f"Highlighted: {run.atoms.describe(atom)}. Click the background to clear it.")
 
     def _when(self) -> None:
         layer, clock = self.layer, self.session.scene.clock
@@ -107,14 +110,9 @@ class TrailsPanel(Panel[TrailsLayer]):
                 if imgui.checkbox(f"{species_label(name)}##species", name in shown)[0]:
                     layer.restyle(species=[other for other in names if other in shown ^ {name}])
             imgui.end_group()
-        if len(scene.selection) and button("Only the selected atoms", "Draw no other trails.", width=-1e-3):
+        has_selection = bool(len(scene.selection))
+        if button("Only the selected atoms", "Draw no other trails.", width=-1e-3, enabled=has_selection):
             layer.restyle(only=selection_text(scene.selection), species=None, furthest=None, highlight=None)
-        if (
-            (atom := layer.style.highlight) is not None
-            and scene.run is not None
-            and atom < len(scene.run.atoms)
-        ):
-            note(f"Highlighted: {scene.run.atoms.describe(atom)}. Click the background to clear it.")
 
 
 def _matching_window(result: Trails | None, layer: TrailsLayer) -> int:

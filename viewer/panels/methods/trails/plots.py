@@ -47,7 +47,7 @@ def plot_displacements(result: Trails, colors: list[ImVec4], height: float) -> N
                 )
                 implot.plot_scatter(f"##plateau {kind}", lags[at], msd[at], dot)
         implot.end_plot()
-    note(f"Dots mark the plateaus. An automatic cut-off is {WIDTHS:g} √MSD there.")
+    note(f"An automatic cut-off is {WIDTHS:g} √MSD at the dot: the plateau, if there is one.")
 
 
 def plot_shells(result: Trails, colors: list[ImVec4], height: float) -> None:

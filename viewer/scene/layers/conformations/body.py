@@ -15,6 +15,7 @@ from .....compute.model import Atoms, Frame, Trajectory
 from ...atom_shapes import AtomPainter, species_colors
 from ...camera import Camera
 from ...colors import RGB, categorical, map_values, to_bytes
+from ...look import Look
 from ...memo import Memo
 from ...moment import needs_run
 from ...primitives import Cylinders, Primitive, Shape
@@ -40,7 +41,8 @@ class Copy:
 class Body:
     """The S atoms of a result's portraits. Without the run that they came from, only those can be posed."""
 
-    def __init__(self, result: Conformations, run: Trajectory | None) -> None:
+    def __init__(self, result: Conformations, run: Trajectory | None, look: Look) -> None:
+        self._look = look
         portraits = self.portraits = result.portraits
         self.run = run if run is not None and len(run.atoms) == result.atom_count else None
         self.mapped = portraits.rows(result.atoms)
@@ -123,11 +125,11 @@ class Body:
             shapes = self._cartoon(copy, tint, style)
         else:
             chosen = self.every if style.hydrogens else self.heavy
-            colors = species_colors(self.atoms.species[0])[self.atoms.species[1][chosen]]
+            colors = species_colors(self.atoms.species[0], self._look)[self.atoms.species[1][chosen]]
             if copy.plain or style.tinted:
                 colors[copy.plain | np.isin(self.portraits.elements[chosen], ("C", ""))] = tint
             thin = copy.opacity < 1 or copy.plain
-            shapes = AtomPainter(memo).draw(
+            shapes = AtomPainter(memo, self._look).draw(
                 Frame(0, copy.positions, None, self.atoms),
                 chosen,
                 "licorice" if thin and style.molecule == "ball-stick" else style.molecule,

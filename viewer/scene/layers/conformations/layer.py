@@ -77,7 +77,7 @@ class ConformationsLayer(MethodLayer[ConformationSettings, Conformations, Confor
         result, style = self.result, self.style
         if result is None:
             return []
-        body = self.memo("body", (result, moment.run), lambda: Body(result, moment.run))
+        body = self.memo("body", (result, moment.run), lambda: Body(result, moment.run, moment.look))
         parts = self.parts(result, style)
 
         def stage() -> Stage:

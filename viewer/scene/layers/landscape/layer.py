@@ -101,7 +101,7 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
         if surface.dimensions == 3:
             stage = space = memo("space", (surface,), lambda: Space(surface))
             shapes += [memo("outline", (space,), space.outline), *self._body(space, style, limits)]
-            shapes += memo("host", (space,), lambda: space.host(memo)) if style.host else []
+            shapes += memo("host", (space,), lambda: space.host(memo, moment.look)) if style.host else []
         else:
             plane = self.plane(result, style)
             stage = relief = memo("relief", (plane, limits), lambda: Relief(plane, limits))

@@ -10,6 +10,7 @@ from .....compute.methods.landscape.charts import cut, smoothed
 from .....compute.model import Atoms, Cell, Frame
 from .....compute.model.grid import Grid
 from ...atom_shapes import AtomPainter, species_colors, species_legend
+from ...look import Look
 from ...memo import Memo
 from ...primitives import Mesh, Primitive, Volume, cell_edges, folded_into
 from .isosurface import isosurface
@@ -81,7 +82,7 @@ class Space:
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
         return Mesh((origin + vertices @ steps).astype(np.float32), triangles, normals.astype(np.float32))
 
-    def host(self, memo: Memo) -> list[Primitive]:
+    def host(self, memo: Memo, look: Look) -> list[Primitive]:
         """Thin, so that the pathways show. An atom in a face of the cell is drawn in both faces."""
         host = self.surface.host
         if host is None:
@@ -94,9 +95,9 @@ class Space:
         positions = (self.origin + images[image, atom] @ self.cell).astype(np.float32)
         atoms = Atoms(len(atom), elements=host.elements[atom])
         # Red and blue are taken by barriers and minima, so the host is pale.
-        painter = AtomPainter(memo, HOST)
+        painter = AtomPainter(memo, look, HOST)
         frame, everyone = Frame(0, positions, None, atoms), np.arange(len(atom))
-        colors = (0.45 * species_colors(atoms.species[0]) + 0.55 * 150).astype(np.uint8)
+        colors = (0.45 * species_colors(atoms.species[0], look) + 0.55 * 150).astype(np.uint8)
         shapes = painter.draw(
             frame, everyone, "ball-stick", color=colors[atoms.species[1]], scale=0.55, tag=HOST
         )

@@ -213,7 +213,7 @@ class Drawing:
                 "own", (assignment, self.selected), lambda: np.flatnonzero(assignment == self.selected)
             )
             members = memo("members", (own,), lambda: atoms[own])
-            painter = AtomPainter(memo, "members")
+            painter = AtomPainter(memo, self.moment.look, "members")
             (balls, *_) = painter.draw(frame, members, "spheres", radius=radius)
             assert isinstance(balls, Spheres)
             shapes.append(replace(balls, positions=beside_sites(own)))

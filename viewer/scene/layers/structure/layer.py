@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +7,16 @@ import numpy as np
 from .....compute.errors import InputError
 from .....compute.methods.molecules import Whole, find_bonds
 from .....compute.model import Frame
-from .....compute.model.selection import select
+from .....compute.model.selection import changes_with_time, select
 from ...atom_shapes import AtomPainter, species_colors, species_legend
 from ...colors import map_values, to_bytes, value_range
+from ...look import Look
 from ...moment import Moment
 from ...primitives import Color, ColorBar, Labels, Mapped, Primitive
 from ..base import FRAME_ATOMS, Layer, Pick
 from .coloring import CATEGORIES, category_colors, title_of, values_of
 from .style import StructureStyle
 
-_BY_POSITION = re.compile(r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop|same [xyz])\b")
 _MOST_LABELS = 2000
 
 
@@ -30,7 +29,7 @@ class StructureLayer(Layer[StructureStyle]):
         style, stored = self.style, moment.frame
         if stored is None or moment.run is None:
             return []
-        moving = bool(_BY_POSITION.search(style.select or ""))
+        moving = changes_with_time(style.select)
         # Only the first frame must match: later, the atoms may all have left a region, or changed type.
         lenient = moving or stored.atoms is not moment.run.first.atoms
         inputs = (stored.atoms, style.select, stored if moving else None)
@@ -38,7 +37,7 @@ class StructureLayer(Layer[StructureStyle]):
         if not len(chosen):
             return []
         frame = self.memo("placed", (stored, style.images), lambda: self._place(stored, style.images))
-        color, key = self._color(frame, moment.run.first, chosen, style)
+        color, key = self._color(frame, moment.run.first, chosen, style, moment.look)
         if style.style == "cartoon":
             shapes = self.memo(
                 "cartoon", (frame, chosen, style), lambda: _cartoon(frame, chosen, color, style)
@@ -47,7 +46,7 @@ class StructureLayer(Layer[StructureStyle]):
             selection = moment.selection
             if len(selection) and moment.numbering is not None:
                 selection = np.flatnonzero(np.isin(moment.numbering, selection))
-            shapes = AtomPainter(self.memo).draw(
+            shapes = AtomPainter(self.memo, moment.look).draw(
                 frame,
                 chosen,
                 style.style,
@@ -83,7 +82,7 @@ class StructureLayer(Layer[StructureStyle]):
         return replace(frame, positions=whole.frame(frame.positions, cell))
 
     def _color(
-        self, frame: Frame, first: Frame, chosen: np.ndarray, style: StructureStyle
+        self, frame: Frame, first: Frame, chosen: np.ndarray, style: StructureStyle, look: Look
     ) -> tuple[Color, list[Primitive]]:
         """The chosen atoms' colours, and the legend or colour bar that explains them."""
         name, atoms, memo = style.color, frame.atoms, self.memo
@@ -92,9 +91,12 @@ class StructureLayer(Layer[StructureStyle]):
         if name == "element":
             # Colours come from all atoms, so that a type keeps its colour whatever is selected.
             species, kinds = atoms.species
-            colors = memo("species", (atoms, chosen), lambda: species_colors(species)[kinds[chosen]])
+            table, carbon = species_colors(species, look), style.tint if style.tinted else None
+            if carbon and "C" in species:
+                table[species.index("C")] = to_bytes(carbon)
+            colors = memo("species", (atoms, chosen, carbon), lambda: table[kinds[chosen]])
             is_biomolecule = atoms.resnames is not None and atoms.bonds is not None
-            return colors, [] if is_biomolecule else species_legend(species, species_colors(species))
+            return colors, [] if is_biomolecule else species_legend(species, table)
         values = memo("values", (frame, name), lambda: values_of(frame, name))
         if name in CATEGORIES or values.dtype.kind in "USO":
             return memo("categories", (values, chosen), lambda: category_colors(values[chosen], name))

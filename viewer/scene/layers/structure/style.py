@@ -29,8 +29,19 @@ class StructureStyle(Settings):
     color: str = setting(
         "element", "What the colours show: element, type, or any per-atom value.", label="Colour"
     )
+    tinted: bool = setting(
+        False,
+        "Give carbon a colour of its own in this layer, to tell a ligand from its pocket.",
+        label="Tint carbon",
+        when=lambda s: s.color == "element",
+    )
     tint: tuple[float, float, float] = setting(
-        (0.55, 0.68, 0.9), "The colour.", low=0.0, high=1.0, kind="color", when=lambda s: s.color == "uniform"
+        (0.55, 0.68, 0.9),
+        "The colour.",
+        low=0.0,
+        high=1.0,
+        kind="color",
+        when=lambda s: s.color == "uniform" or (s.tinted and s.color == "element"),
     )
     colormap: ColormapName = setting(
         "viridis", "The colours of the scale.", label="Colour map", when=_is_mapped

@@ -18,6 +18,7 @@ from .style import TrailsStyle
 READABLE_TRAILS, READABLE_MOLECULES = 1000, 20_000
 FEW_POLYHEDRA = 300
 STILL = 1.2  # points per atom
+HIDDEN = 1.0  # Å; a trail of less range lies mostly inside its atom
 
 
 def ranges_of(result: Trails) -> np.ndarray:
@@ -81,6 +82,8 @@ def first_style(result: Trails, run: Trajectory | None) -> dict[str, Any]:
     untouched = result.settings.cutoff is None and result.settings.levels is None
     if untouched and len(result.count) < STILL * len(result.atoms) and "fold" not in style:
         style |= {"level": 1, "scale": 0.3}  # nothing hops, so show the rattling, outside small atoms
+    elif "scale" not in style and "fold" not in style and np.median(ranges_of(result)) < HIDDEN:
+        style["scale"] = 0.3
     return style | ({"furthest": readable} if len(shown) > readable else {})
 
 

@@ -12,10 +12,11 @@ from .....compute.methods.trails.cages import Step, Visits
 from .....compute.words import species_label
 from ...atom_shapes import MOST_IN_LEGEND, species_colors
 from ...colors import RGB, distinct_colors, to_bytes, to_rgb
+from ...look import Look
 from ...primitives import ByPosition, Color, ColorBar, Legend, Mapped, Primitive, box_corners, time_bar
 from .geometry import Geometry
 
-# Nothing near the green and red of the bond marks. The commonest numbers, 2, 4 and 6, are calm blues.
+# Nothing near the green and magenta of the bond marks. The commonest numbers, 2, 4 and 6, are calm blues.
 _NUMBERED: tuple[RGB, ...] = (
     (0.55, 0.57, 0.62),
     (0.98, 0.66, 0.3),
@@ -116,10 +117,10 @@ def paint_hops(geometry: Geometry, visits: Visits) -> Paint:
     return Paint(table[steps], table[at_points], key, np.array(widths, np.float32)[steps])
 
 
-def colors_of_species(names: tuple[str, ...], all_names: tuple[str, ...]) -> np.ndarray:
+def colors_of_species(names: tuple[str, ...], all_names: tuple[str, ...], look: Look) -> np.ndarray:
     """The colours of these species in the structure, where a type's depends on the others in the run."""
     known = all_names if set(names) <= set(all_names) else names
-    return species_colors(known)[[known.index(name) for name in names]]
+    return species_colors(known, look)[[known.index(name) for name in names]]
 
 
 def _on_scale(values: np.ndarray, geometry: Geometry, title: str) -> Paint:

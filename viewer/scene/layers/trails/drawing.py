@@ -117,7 +117,9 @@ def _paint(
     if style.color == "hops" and visits is not None:
         return paint_hops(geometry, visits)
     lacking = style.color == "hops" or (style.color == "coordination" and result.state is None)
-    colors = colors_of_species(result.species.names, moment.run.atoms.species[0] if moment.run else ())
+    colors = colors_of_species(
+        result.species.names, moment.run.atoms.species[0] if moment.run else (), moment.look
+    )
     return paint("time" if lacking else style.color, result, geometry, bool(style.fold), colors)
 
 

@@ -84,7 +84,7 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
             is_dark = moment.look.is_dark
             shapes += memo("cage shapes", (cages, is_dark), lambda: cage_shapes(cages, run, is_dark))
         if run is not None and moment.followed is not None:
-            structure = Structure(memo, run, result, style, drawing and drawing.geometry)
+            structure = Structure(memo, run, result, style, drawing and drawing.geometry, moment.look)
             shapes += structure.shapes(moment.followed, moment.time, rows, moment.selection)
         return shapes
 

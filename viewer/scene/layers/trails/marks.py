@@ -13,7 +13,8 @@ from ...colors import to_bytes
 from ...primitives import Legend
 from .geometry import Geometry
 
-FORMS, BREAKS = (0.35, 0.92, 0.62), (1.0, 0.32, 0.3)
+# Not red, which is oxygen's.
+FORMS, BREAKS = (0.35, 0.92, 0.62), (1.0, 0.2, 0.85)
 EVENT_KEY = Legend((("Bond forms", FORMS), ("Bond breaks", BREAKS)))
 
 

@@ -11,6 +11,7 @@ from .....compute.methods.trails import Trails
 from .....compute.methods.trails.originals import Finder
 from .....compute.model import Frame, Trajectory
 from ...atom_shapes import AtomPainter, species_colors
+from ...look import Look
 from ...memo import Memo
 from ...primitives import Cylinders, Mesh, Primitive, Spheres
 from ..base import ATOMS
@@ -29,6 +30,7 @@ class Structure:
     result: Trails
     style: TrailsStyle
     geometry: Geometry | None
+    look: Look
 
     def shapes(self, frame: Frame, time: float, rows: np.ndarray, selection: np.ndarray) -> list[Primitive]:
         memo, style, result = self.memo, self.style, self.result
@@ -43,7 +45,9 @@ class Structure:
         atoms: list[Primitive] = []
         if style.structure != "none" and len(chosen):
             scale = style.scale * (0.5 if style.structure == "spheres" else 1.0)
-            atoms = AtomPainter(memo).draw(placed, chosen, style.structure, scale=scale, selection=selection)
+            atoms = AtomPainter(memo, self.look).draw(
+                placed, chosen, style.structure, scale=scale, selection=selection
+            )
         return atoms + (self._polyhedra(placed, chosen, atoms) if style.polyhedra else [])
 
     def _place(self, frame: Frame, time: float) -> Frame:
@@ -75,12 +79,14 @@ class Structure:
         )
         if not len(found.faces):
             return []
-        faces, edges = memo("polyhedra shapes", (found,), lambda: _faces_and_edges(found, frame))
+        faces, edges = memo("polyhedra shapes", (found,), lambda: _faces_and_edges(found, frame, self.look))
         if style.tinted:
             faces, edges = replace(faces, color=style.tint), replace(edges, color=style.tint)
         shapes: list[Primitive] = [replace(faces, opacity=style.opacity), edges]
         if atoms and isinstance(balls := atoms[0], Spheres):
-            corners = memo("corner atoms", (found, chosen), lambda: _corner_atoms(found, frame, chosen))
+            corners = memo(
+                "corner atoms", (found, chosen), lambda: _corner_atoms(found, frame, chosen, self.look)
+            )
             shapes.append(replace(corners, scale=CORNER_SIZE * balls.scale * float(np.min(balls.radius))))
         return shapes
 
@@ -108,20 +114,25 @@ class Structure:
         return centres, corners, reach
 
 
-def _faces_and_edges(found: Polyhedra, frame: Frame) -> tuple[Mesh, Cylinders]:
+def _faces_and_edges(found: Polyhedra, frame: Frame, look: Look) -> tuple[Mesh, Cylinders]:
     names, kinds = frame.atoms.species
-    colors = species_colors(names)[kinds[found.centre]]
+    colors = species_colors(names, look)[kinds[found.centre]]
     starts, ends = found.edges.T
     edges = Cylinders(found.corners[starts], found.corners[ends], EDGE_RADIUS, colors[starts])
     return Mesh(found.corners, found.faces, color=colors), edges
 
 
-def _corner_atoms(found: Polyhedra, frame: Frame, chosen: np.ndarray) -> Spheres:
+def _corner_atoms(found: Polyhedra, frame: Frame, chosen: np.ndarray, look: Look) -> Spheres:
     """Small atoms at those corners whose own atom is drawn elsewhere, at its trail, or not at all."""
     elsewhere = np.abs(found.corners - frame.positions[found.atom]).sum(axis=1) > 0.01
     lacking = np.flatnonzero(elsewhere | ~np.isin(found.atom, chosen))
     names, kinds = frame.atoms.species
     atoms = found.atom[lacking]
     return Spheres(
-        found.corners[lacking], 1.0, species_colors(names)[kinds[atoms]], pickable=True, ids=atoms, tag=ATOMS
+        found.corners[lacking],
+        1.0,
+        species_colors(names, look)[kinds[atoms]],
+        pickable=True,
+        ids=atoms,
+        tag=ATOMS,
     )
