@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.backend import Array, Backend
 from ...kernels.protocols.trails import UNLIMITED, Points, TrailKernels
-from ...memory import require_memory
+from ...memory import require_memory, return_freed_memory
 from ...model import Trajectory
 from ...progress import Progress
 from ..stream import stream
@@ -21,6 +21,7 @@ Chunk = tuple[
     Array, Array | None
 ]  # unwrapped (F,A,3) positions and (F,A) coordination numbers, on the back end
 BYTES_PER_POINT = 72  # a point's own 32, and its row while the level is sorted by atom
+MANY_POINTS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,8 @@ def merge_first(
         done += len(positions)
         # What is held already has been taken from the free memory.
         _require_room(level.closed * (frames / done - 0.5), rule)
+    if level.closed > MANY_POINTS:
+        return_freed_memory()
     return level.finish()
 
 
