@@ -95,12 +95,12 @@ def user_folder(kind: str) -> Path:
     return folder
 
 
-def fingerprint(paths: Iterable[str | Path]) -> str:
+def fingerprint(paths: Iterable[Path]) -> str:
     """Tells when files have been rewritten or have grown, from every size and the two ends of the outer ones.
 
     Dates are left out, so that a copy has the same.
     """
-    digest, files = hashlib.sha256(), [file for path in paths for file in expand(path) if file.is_file()]
+    digest, files = hashlib.sha256(), [path for path in paths if path.is_file()]
     for number, file in enumerate(files):
         digest.update(b"%d," % (size := file.stat().st_size))
         if number in (0, 1, len(files) - 1):  # the first may be only a topology

@@ -65,10 +65,11 @@ def open_files(origin: Provenance, column: str | None = None) -> Trajectory | Gr
     else:
         paths = [Path(os.path.expanduser(path)) for path in origin.paths]
         origin = replace(origin, paths=tuple(os.path.abspath(path) for path in paths))
+    named = [file for path in paths for file in expand(path)]
+    if not origin.paths[0].startswith(SAMPLE_PREFIX):
         with suppress(OSError):  # the reader says what is wrong
-            origin = replace(origin, fingerprint=fingerprint(paths))
-    named = expand(paths[0]) if len(paths) == 1 else []
-    if len(named) == 1 and named[0].is_file() and is_grid(named[0], options.format):
+            origin = replace(origin, fingerprint=fingerprint(named))
+    if len(paths) == len(named) == 1 and named[0].is_file() and is_grid(named[0], options.format):
         return replace(open_grid(named[0], format=options.format, column=column), origin_files=origin)
     types = dict(options.types) if options.types else None
     source = formats.open_source(

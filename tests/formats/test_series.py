@@ -6,7 +6,7 @@ import pytest
 from made import SALT, salt_positions, write_xyz
 
 from kinetrace.compute import InputError, open_trajectory
-from kinetrace.compute.files import fingerprint, series_around
+from kinetrace.compute.files import expand, fingerprint, series_around
 
 POSITIONS = salt_positions(4).astype(np.float32)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
@@ -46,10 +46,10 @@ def test_a_series_is_known_from_one_of_its_files(tmp_path):
 
 def test_a_fingerprint_follows_the_content_and_not_the_place(tmp_path):
     files = [write_xyz(tmp_path / f"a{n}.xyz", POSITIONS, SALT) for n in range(4)]
-    before = fingerprint([tmp_path / "a*"])
+    before = fingerprint(expand(tmp_path / "a*"))
     assert fingerprint([write_xyz(tmp_path / f"b{n}.xyz", POSITIONS, SALT) for n in range(4)]) == before
     write_xyz(files[-1], POSITIONS[::-1], SALT)  # of the same size
-    assert fingerprint([tmp_path / "a*"]) != before
+    assert fingerprint(expand(tmp_path / "a*")) != before
 
 
 def test_one_cryst1_holds_for_every_model(tmp_path):

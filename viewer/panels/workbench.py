@@ -152,9 +152,11 @@ class Workbench:
         """Where two layers' views share a dock, show those of the layer that was just chosen."""
         panel = self.panels.get(self.session.active.id) if self.session.active else None
         firsts = {view.dock: view.title for view in reversed(panel.views() if panel else [])}
-        windows = [imgui.internal.find_window_by_name(title) for title in firsts.values()]
+        if (titles := tuple(firsts.values())) == self._raised:
+            return
+        windows = [imgui.internal.find_window_by_name(title) for title in titles]
         bars = [window and window.dock_node and window.dock_node.tab_bar for window in windows]
-        if (titles := tuple(firsts.values())) == self._raised or not all(bars):
+        if not all(bars):  # not docked yet
             return
         self._raised = titles
         for window, bar in zip(windows, bars, strict=True):

@@ -78,8 +78,8 @@ class Session:
             self.is_indexed = True
             if frames != scene.clock.frames:
                 scene.clock.set_frames(frames)
-            if len(frames) == 1 and not scene.provenance.options.frames:
-                self._mention_series(scene.provenance.paths[-1:])
+            if len(frames) == 1 and scene.provenance.paths and not scene.provenance.options.frames:
+                self._mention_series(Path(scene.provenance.paths[-1]))
             # A long log beside the run must not keep it from playing.
             self.jobs.submit("index", "Reading values", lambda _: read_timeline(scene)[1], logged)
 
@@ -93,10 +93,12 @@ class Session:
         if scene.run is not None:
             self.jobs.submit("index", "Indexing", partial(index, scene.run), indexed)
 
-    def _mention_series(self, paths: tuple[str, ...]) -> None:
-        for path in filter(Path.is_file, map(Path, paths)):
-            if series := series_around(path):
+    def _mention_series(self, path: Path) -> None:
+        def found(series: tuple[str, int] | None) -> None:
+            if series:
                 self.notify(f"{path.name} is one of {series[1]:,} files. To play them all, open {series[0]}")
+
+        self.jobs.submit("series", "", lambda _: series_around(path) if path.is_file() else None, found)
 
     def notify(self, text: str, level: Level = "info") -> None:
         self.messages = [

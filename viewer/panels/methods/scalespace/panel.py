@@ -129,10 +129,10 @@ class ScaleSpacePanel(Panel[ScaleSpaceLayer]):
                 rescale(feeds, tau=tau)
         if aligned:
             implot.end_aligned_plots()
-        for row, (panel, limit) in enumerate(zip(stack, limits, strict=True)):
+        for row, (panel, one, limit) in enumerate(zip(stack, made, limits, strict=True)):
             imgui.push_id(panel.layer.id)
             imgui.set_cursor_pos(origin + ImVec2(width, row * height))
-            panel.slices.draw_profile(ImVec2(profile_width, height), limit)
+            panel.slices.draw_profile(ImVec2(profile_width, height), one, limit)
             imgui.pop_id()
         implot.pop_style_var()
         imgui.pop_style_var()

@@ -113,12 +113,11 @@ class SliceView:
             return False
         brushing = imgui.get_io().key_ctrl or self._brush is not None
         is_plane, is_tall = result.settings.shape == "plane", size.y > em(6)
-        signed = made is None or made.is_signed
         unit = f"{result.unit or shorten(result.title, 12)} / Å"
         with time_axis(feed.session, labels=False, interactive=not brushing):
             _distance_axis(feed, ("Height (Å)" if is_plane else "Distance (Å)") if is_tall else "Å")
             if made is not None:
-                _color_axis(limit, unit.replace("#", "") if is_tall else None, signed)
+                _color_axis(limit, unit.replace("#", "") if is_tall else None, made.is_signed)
                 x = frames_at(result, [made.strip.start - 0.5, made.strip.stop - 0.5]).tolist()
                 if len(result.frames) == 1:
                     x = [x[0], x[1] + 1]
@@ -135,7 +134,7 @@ class SliceView:
                 _caption("Preparing the slice…")
             else:
                 _caption(title if is_tall else f"{title} ({unit})", color)
-                _draw_color_bar(feed.layer.style.colormap, signed)
+                _draw_color_bar(feed.layer.style.colormap, made.is_signed)
         clicked = implot.is_plot_hovered() and imgui.is_mouse_clicked(0)
         implot.end_plot()
         return clicked
@@ -194,7 +193,7 @@ class SliceView:
         for end in shell:
             self._rule(end, _SHELL, em(0.12))
 
-    def draw_profile(self, size: ImVec2, limit: float) -> None:
+    def draw_profile(self, size: ImVec2, made: Slice | None, limit: float) -> None:
         feed, result = self.feed, self.feed.result
         if not implot.begin_plot("##profile", size, PLOT_FLAGS):
             return
@@ -205,7 +204,7 @@ class SliceView:
             else round_up(float(np.abs(values).max()))
         )
         implot.setup_axis(implot.ImAxis_.x1, None, implot.AxisFlags_.no_decorations)
-        left, sign = (-1.06, "±") if result.is_signed else (-0.06, "0 to ")
+        left, sign = (-1.06, "±") if made is None or made.is_signed else (-0.06, "0 to ")
         implot.setup_axis_limits(implot.ImAxis_.x1, left * reach, 1.06 * reach, imgui.Cond_.always)
         _distance_axis(feed, None)
         if values is not None:

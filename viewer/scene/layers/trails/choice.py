@@ -40,10 +40,10 @@ def candidate_rows(result: Trails, species: tuple[str, ...] | None, only: np.nda
     return np.flatnonzero(wanted)
 
 
-def furthest_rows(result: Trails, rows: np.ndarray, most: int | None) -> np.ndarray:
+def furthest_rows(ranges: np.ndarray, rows: np.ndarray, most: int | None) -> np.ndarray:
     if most is None or len(rows) <= most:
         return rows
-    return np.sort(rows[np.argpartition(-ranges_of(result)[rows], most)[:most]])
+    return np.sort(rows[np.argpartition(-ranges[rows], most)[:most]])
 
 
 def atoms_named(run: Trajectory | None, style: TrailsStyle) -> np.ndarray | None:

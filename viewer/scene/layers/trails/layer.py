@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from ...moment import Moment
 from ...primitives import Primitive
 from ..base import ATOMS, MethodLayer, Pick
 from .cages import CAGE, cage_shapes, cages_of
-from .choice import atoms_named, belongs, candidate_rows, first_style, furthest_rows
+from .choice import atoms_named, belongs, candidate_rows, first_style, furthest_rows, ranges_of
 from .drawing import Drawing, draw_trails
 from .structure import Structure
 from .style import TrailsStyle
@@ -36,6 +37,7 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
     ) -> None:
         super().__init__(style, settings)
         self.drawing: Drawing | None = None  # what was last built
+        self.widest = math.inf  # the largest range of any trail of that result, in Å
         self._suggested: dict[str, Any] | None = None
         self.provide_for_color()
 
@@ -74,8 +76,10 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
         named = memo(
             "named", (result.atoms, style.species, only), lambda: candidate_rows(result, style.species, only)
         )
+        ranges = memo("ranges", (result,), lambda: ranges_of(result))
+        self.widest = memo("widest", (ranges,), lambda: float(ranges.max()))
         rows = memo(
-            "rows", (result, named, style.furthest), lambda: furthest_rows(result, named, style.furthest)
+            "rows", (result, named, style.furthest), lambda: furthest_rows(ranges, named, style.furthest)
         )
         cages = cages_of(memo, run, result, style.cage_centres) if style.needs_cages else None
         self.drawing = drawing = draw_trails(memo, moment, result, rows, cages, style) if len(rows) else None
