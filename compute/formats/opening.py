@@ -176,6 +176,6 @@ def _open(paths: list[Path], kind: Format, topology: Atoms | None) -> Source:
         from .libraries.ase import ase_file_source
 
         return ase_file_source(paths[0], kind.name.removeprefix(ASE_PREFIX))
-    from .libraries.mdanalysis import LibraryFileSource
+    from .libraries.mdanalysis import LibraryFileSource, TrzSource
 
-    return LibraryFileSource(paths[0], kind, topology)
+    return (TrzSource if kind.name == "trz" else LibraryFileSource)(paths[0], kind, topology)

@@ -42,10 +42,8 @@ class AlignedSource(SourceView):
         if atoms is None or self._pieces is None:
             return self._move(self.inner.read(frames, atoms, properties))
         carriers = self._pieces.carriers(atoms)
-        block, rows = (
-            self._move(self.inner.read(frames, carriers, properties), carriers),
-            np.searchsorted(carriers, atoms),
-        )
+        block = self._move(self.inner.read(frames, carriers, properties), carriers)
+        rows = np.searchsorted(carriers, atoms)
         values = {name: values.take(rows, axis=1) for name, values in block.properties.items()}
         return replace(block, positions=block.positions.take(rows, axis=1), properties=values)
 
@@ -73,9 +71,8 @@ class AlignedSource(SourceView):
         pieces = self._pieces
         if pieces is not None and atoms is None and block.positions.shape[1] != len(pieces.labels):
             pieces = None  # a frame with atoms of its own
-        positions = (block.positions if pieces is None else pieces.joined(block, atoms)) @ rotations + shifts[
-            :, None
-        ]
+        whole = block.positions if pieces is None else pieces.joined(block, atoms)
+        positions = whole @ rotations + shifts[:, None]
         turned = {
             name: (values @ rotations).astype(values.dtype) if name in _VECTOR_PROPERTIES else values
             for name, values in block.properties.items()
@@ -127,17 +124,14 @@ class _Pieces:
         return np.flatnonzero(np.isin(self.labels, self.labels[atoms]))
 
     def joined(self, block: Block, atoms: np.ndarray | None) -> np.ndarray:
-        return Whole(self._parents if atoms is None else np.searchsorted(atoms, self._parents[atoms])).block(
-            block
-        )
+        parents = self._parents if atoms is None else np.searchsorted(atoms, self._parents[atoms])
+        return Whole(parents).block(block)
 
     def centres(self, positions: np.ndarray, atoms: np.ndarray | None) -> np.ndarray:
         """(F, N, 3): for each atom, the centre of its piece."""
         rows = slice(None) if atoms is None else atoms
-        owners, counted = (
-            np.unique(self.labels[rows], return_inverse=True)[1],
-            np.flatnonzero(self._weights[rows]),
-        )
+        owners = np.unique(self.labels[rows], return_inverse=True)[1]
+        counted = np.flatnonzero(self._weights[rows])
         sizes, ordered = np.bincount(owners[counted]), counted[np.argsort(owners[counted])]
         sums = np.add.reduceat(positions.take(ordered, axis=1), np.cumsum(sizes) - sizes, axis=1)
         return (sums / sizes[:, None]).take(owners, axis=1)
@@ -146,7 +140,7 @@ class _Pieces:
 def _reach_an_image(bonds: np.ndarray, joined: np.ndarray, cell: Cell | None) -> np.ndarray:
     """Whether each bond still crosses a face once its molecule has been joined."""
     steps = joined[bonds[:, 1]] - joined[bonds[:, 0]]
-    return np.abs(steps - nearest_image(steps, cell)).sum(axis=1) > 3e-3
+    return np.asarray((np.abs(steps - nearest_image(steps, cell)) > 1e-3).any(axis=1))
 
 
 def _is_molecule(frame: Frame, chosen: np.ndarray, joined: np.ndarray) -> bool:

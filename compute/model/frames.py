@@ -23,6 +23,11 @@ class Frame:
     images: np.ndarray | None = None  # (N, 3) image flags, where the file has them
     time: float | None = None  # ps
 
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """Every further per-atom value: the frame's own, and those that do not change in time."""
+        return {**self.atoms.extra, **self.properties}
+
 
 @dataclass(frozen=True, eq=False)
 class Block:

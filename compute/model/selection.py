@@ -79,14 +79,13 @@ def _select_simply(atoms: Atoms, text: str) -> np.ndarray | None:
     return None if labels is None else np.flatnonzero(np.isin(labels, match[2].split()))
 
 
-def _columns(frame: Frame) -> dict[str, np.ndarray]:
-    found = {**frame.atoms.extra, **frame.properties}
-    return {name: values for name, values in found.items() if values.dtype.kind in "fiub"}
+def _numeric_columns(frame: Frame) -> dict[str, np.ndarray]:
+    return {name: values for name, values in frame.columns.items() if values.dtype.kind in "fiub"}
 
 
 def _with_groups(frame: Frame, text: str) -> tuple[str, dict[str, np.ndarray]]:
     """The text with a named group in place of each comparison of a per-atom column, and those groups' atoms."""
-    columns, groups = _columns(frame), {}
+    columns, groups = _numeric_columns(frame), {}
 
     def named(match: re.Match[str]) -> str:
         name, operator, number = match.groups()
@@ -170,7 +169,7 @@ def _offer(frame: Frame, text: str) -> str:
         names.sort(key=lambda name: keyword == "resname" and name in AMINO_ACIDS)  # ligands first
         if names and len(offers) < 2:
             offers.append(f"{keyword} {' '.join(names[:8])}{' …' if len(names) > 8 else ''}")
-    if _COMPARISON.search(text) and (columns := list(_columns(frame))):
+    if _COMPARISON.search(text) and (columns := list(_numeric_columns(frame))):
         offers = [f"per-atom values {', '.join(columns[:8])}"]
     wants_elements = re.search(r"\b(element|name)\b", text) and not atoms.element_counts()
     mend = " It names no elements: give them with --types." if wants_elements else ""

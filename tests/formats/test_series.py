@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from made import SALT, salt_positions, write_xyz
 
-from kinetrace.compute import InputError, open_trajectory
+from kinetrace.compute import InputError, open_trajectory, trails
 from kinetrace.compute.files import expand, fingerprint, series_around
 
 POSITIONS = salt_positions(4).astype(np.float32)
@@ -68,3 +68,9 @@ def test_trz_frames_are_found_whatever_numbers_they_hold(tmp_path):
     run = open_trajectory(write(tmp_path / "top.gro", POSITIONS[:1]), write(tmp_path / "run.trz", POSITIONS))
     for number in (3, 0, 2, 2, 1):
         np.testing.assert_allclose(run.frame(number).positions, POSITIONS[number], atol=1e-4)
+
+
+def test_a_result_is_not_taken_for_an_archive(tmp_path):
+    trails(POSITIONS, backend="cpu").save(tmp_path / "map.npz")
+    with pytest.raises(InputError, match="Open a saved result with"):
+        open_trajectory(tmp_path / "map.npz")

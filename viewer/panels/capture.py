@@ -48,7 +48,9 @@ class Capture:
     def screenshot(self) -> None:
         """The 3D view at twice its size, into the working folder under a new name."""
         start_export(
-            self.session, unused_name(self.session, self.files.stem, ".png"), Shot(size=self.view_size(2))
+            self.session,
+            unused_name(self.session, self.files.stem, ".png"),
+            Shot(size=self._usual_size("picture")),
         )
 
     def toggle_recording(self) -> None:

@@ -2,7 +2,6 @@
 
 import codecs
 import stat
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,9 +10,10 @@ from .base import ByteFile, PlainFile, unreadable
 from .packed import MAGIC, GzipFile, SpooledFile, Unpacker
 
 _PACKED_ENDINGS = (".gz", ".gzip", ".bz2", ".bzip2", ".xz")
+_ZIP = b"PK\x03\x04"
 _OTHER_PACKERS = {
     b"\x28\xb5\x2f\xfd": "a Zstandard file. Unpack it with `zstd -d`",
-    b"PK\x03\x04": "a zip archive. Unpack it",
+    _ZIP: "a zip archive. Unpack it",
     b"7z\xbc\xaf\x27\x1c": "a 7-Zip archive. Unpack it",
 }
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its mark begins with that of UTF-16
@@ -36,17 +36,14 @@ def open_bytes(path: Path) -> ByteFile:
         mode = path.stat().st_mode
     except OSError as error:
         raise unreadable(path, error) from error
-    if path.suffix.lower() == ".npz" and zipfile.is_zipfile(path):
-        raise InputError(
-            f"{path}: this is not a run or a surface. Open a saved result with `kinetrace {path.name}`, "
-            "or save one array as .npy."
-        )
     if stat.S_ISDIR(mode):
         raise InputError(f"{path}: this is a folder. Name the files in it, as in {path / '*.dump'}.")
     if not stat.S_ISREG(mode):
         raise InputError(f"{path}: this is a pipe or a device. Save its output to a file first.")
     file: ByteFile = PlainFile(path)
     head = file.read(0, 8)
+    if path.suffix.lower() == ".npz" and head.startswith(_ZIP):
+        raise InputError(f"{path}: this is not a run. Open a saved result with `kinetrace {path.name}`.")
     for magic, advice in _OTHER_PACKERS.items():
         if head.startswith(magic):
             raise InputError(f"{path}: this is {advice} first; gzip, bzip2 and xz are read directly.")

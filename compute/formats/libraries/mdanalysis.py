@@ -29,7 +29,6 @@ class ReaderSource(FileSource):
         self.format, self._reader, self._atoms, self._subset = format, reader, atoms, subset
         self.properties = tuple(name for name, key in _PROPERTIES.items() if getattr(reader.ts, "has_" + key))
         self._true_cell: CellReader | None = None
-        self._is_trz = format == "trz"
         self._lock = threading.RLock()
 
     @property
@@ -47,9 +46,7 @@ class ReaderSource(FileSource):
                 return None
             shown = self._reader.ts.frame
             try:
-                return float(
-                    (self._reader.ts if shown == number and not self._is_trz else self._go_to(number)).time
-                )
+                return float((self._reader.ts if shown == number else self._go_to(number)).time)
             finally:
                 self._leave(shown)
 
@@ -90,11 +87,6 @@ class ReaderSource(FileSource):
         return self.name_bad_frames(block)
 
     def _go_to(self, number: int) -> Any:
-        if self._is_trz:  # its reader seeks from the number stored in a frame, which need not be its place
-            self._reader.trzfile.seek(
-                self._reader._headerdtype.itemsize + number * self._reader._dtype.itemsize
-            )
-            return self._reader._read_next_timestep()
         # A single frame is not read again, as that would undo what the user did to its positions.
         return self._reader.ts if self._reader.n_frames == 1 else self._reader[number]
 
@@ -153,6 +145,21 @@ class LibraryFileSource(ReaderSource):
 
     def close(self) -> None:
         self._reader.close()
+
+
+class TrzSource(LibraryFileSource):
+    """MDAnalysis seeks from the number stored in a frame, which need not be its place in the file."""
+
+    def __init__(self, path: Path, kind: Format, topology: Atoms | None) -> None:
+        super().__init__(path, kind, topology)
+        self._reader.ts.frame = 0
+
+    def _go_to(self, number: int) -> Any:
+        reader = self._reader
+        reader.trzfile.seek(reader._headerdtype.itemsize + number * reader._dtype.itemsize)
+        step = reader._read_next_timestep()
+        step.frame = number
+        return step
 
 
 def universe_source(given: Any) -> ReaderSource:

@@ -86,7 +86,7 @@ def charges_of(run: Trajectory) -> np.ndarray | None:
 def columns_of(frame: Frame) -> dict[str, tuple[str, int | None]]:
     """The numeric per-atom columns, by the names that --measure takes: each one's array and component."""
     found: dict[str, tuple[str, int | None]] = {}
-    for name, values in {**frame.atoms.extra, **frame.properties}.items():
+    for name, values in frame.columns.items():
         if values.dtype.kind in "biuf" and values.ndim == 1:
             found[name] = (name, None)
         elif values.dtype.kind in "biuf":

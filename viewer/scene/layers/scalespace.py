@@ -89,14 +89,11 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         self, data: Any, settings: ScaleSpaceSettings, backend: Any, scheduler: Any, progress: Progress
     ) -> ScaleSpace:
         result = self.result
-        is_current = result is not None and (
-            data is None
-            or (
-                data.provenance == result.provenance
-                and not data.provenance.has_other_content(result.provenance)
-            )
-        )
-        if result is not None and is_current and (rescaled := result.rescaled(settings)) is not None:
+        if (
+            result is not None
+            and _is_of(result, data)
+            and (rescaled := result.rescaled(settings)) is not None
+        ):
             return rescaled
         return super().compute(data, settings, backend, scheduler, progress)
 
@@ -175,6 +172,12 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
             return words
         value = "" if measured.values is None else f"\n{result.title}: {measured.values[k]:.4g} {result.unit}"
         return f"{words}{value}\n{result.distance}: {measured.distances[k]:.2f} Å"
+
+
+def _is_of(result: ScaleSpace, run: Trajectory | None) -> bool:
+    """Whether the run, if there is one, is as it was when the result was computed."""
+    then = result.provenance
+    return run is None or (run.provenance == then and not run.provenance.has_other_content(then))
 
 
 def _probe(run: Trajectory, result: ScaleSpace) -> tuple[Probe, bool]:

@@ -106,29 +106,18 @@ class MergingView:
 
     def _table(self, result: Trails, table: np.ndarray, colors: list[ImVec4]) -> None:
         titles = [species_label(name) for name in result.species.names]
-        if len(titles) > 1:
-            table, titles, colors = (
-                np.column_stack([table, table.sum(axis=1)]),
-                [*titles, "All"],
-                [*colors, Theme.TEXT],
-            )
-        titles, colors, table = titles[-60:], colors[-60:], table[:, -60:]  # a table has at most 64 columns
-        widths = [
-            imgui.calc_text_size(max(f"{top:,}", title, key=len)).x
-            for top, title in zip(table[0], titles, strict=True)
-        ]
         style = imgui.get_style()
         room = imgui.get_content_region_avail().x - em(2.4) - style.scrollbar_size
-        needed = np.cumsum(np.add(widths, 2 * style.cell_padding.x))
-        if titles[-1] == "All" and needed[-1] > room:  # the totals go first
-            titles, colors, table, widths, needed = (
-                titles[:-1],
-                colors[:-1],
-                table[:, :-1],
-                widths[:-1],
-                needed[:-1],
-            )
-        scrolls = bool(needed[-1] > room)
+
+        def fits(widths: list[float]) -> bool:
+            return sum(widths) + 2 * style.cell_padding.x * len(widths) <= room
+
+        titles, colors, table = titles[-60:], colors[-60:], table[:, -60:]  # a table has at most 64 columns
+        widths, totals = list(map(_width, titles, table[0])), table.sum(axis=1)
+        if len(titles) > 1 and fits(with_totals := [*widths, _width("All", totals[0])]):
+            titles, colors, widths = [*titles, "All"], [*colors, Theme.TEXT], with_totals
+            table = np.column_stack([table, totals])
+        scrolls = not fits(widths)
         row = imgui.get_text_line_height() + 2 * imgui.get_style().cell_padding.y
         rows = MOST_ROWS if result.shells is None else ROWS_ABOVE_TWO_PLOTS
         # A fixed height, so that the plots stay still while a slider changes the number of levels.
@@ -181,6 +170,10 @@ class MergingView:
 
 def _hops(drawing: Drawing, visits: Visits) -> int:
     return int(visits.arrivals[drawing.geometry.drawn].sum())
+
+
+def _width(title: str, largest: int) -> float:
+    return imgui.calc_text_size(max(f"{largest:,}", title, key=len)).x
 
 
 def _cell(words: str, color: ImVec4) -> None:

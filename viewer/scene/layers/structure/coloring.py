@@ -20,7 +20,7 @@ _UNITS = {"charge": "e", "mass": "u", "velocity": "Å/ps", "x": "Å", "y": "Å",
 def color_choices(frame: Frame) -> list[str]:
     atoms = frame.atoms
     names = [name for name, field in (CATEGORIES | _CONSTANTS).items() if getattr(atoms, field) is not None]
-    for name, values in {**atoms.extra, **frame.properties}.items():
+    for name, values in frame.columns.items():
         names += [name, *(f"{name} {axis}" for axis in "xyz" if values.shape[1:] == (3,))]
     return list(dict.fromkeys(["element", *names, "x", "y", "z", "index", "uniform"]))
 
@@ -28,7 +28,7 @@ def color_choices(frame: Frame) -> list[str]:
 def values_of(frame: Frame, name: str) -> np.ndarray:
     """One number or label per atom. A vector gives its length, or with " x" after its name, that component."""
     atoms = frame.atoms
-    carried = {**atoms.extra, **frame.properties}
+    carried = frame.columns
     if name not in color_choices(frame):
         raise InputError(f"Cannot colour by {name!r}. Choose from: {', '.join(color_choices(frame))}.")
     if name in carried:
