@@ -82,6 +82,11 @@ def _numbers(text: bytes, width: int) -> np.ndarray:
     return np.array(rows).reshape(len(rows), width)
 
 
+def has_thermo(text: bytes) -> bool:
+    """Whether a table of thermodynamic output begins in these lines."""
+    return _TABLE.search(text) is not None
+
+
 def read_stages(text: bytes) -> list[LogSection]:
     """Empty for any other text. Only what lies between the tables is searched, so long logs are quick."""
     script, stages, at = _Script(is_whole=text.lstrip()[:8] == b"LAMMPS ("), [], 0

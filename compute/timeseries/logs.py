@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..formats.access.opening import plain_name, read_text
-from ..formats.grids.delimited import parse_table
+from ..formats.access.opening import open_text, plain_name, read_text
+from ..formats.grids.delimited import TableFile
 from ..model import Trajectory
 from .conditions import lammps_logs
-from .lammps_log import read_stages
+from .lammps_log import has_thermo, read_stages
 from .timing import clock_of
 
 # By name: frame numbers, which may be fractions, and values.
@@ -61,7 +61,7 @@ def read_logs(run: Trajectory, tables: Iterable[Path] = ()) -> tuple[Columns, li
     asked, columns, faults = list(tables), {}, []
     for path in dict.fromkeys([*sibling_logs(run), *asked]):
         try:
-            found = read_log(path, run)
+            found = read_log(path, run, warns=path in asked)
         except InputError as error:
             faults += [str(error)] * (path in asked)  # one that merely lies beside the run may be anything
             continue
@@ -75,11 +75,15 @@ def read_logs(run: Trajectory, tables: Iterable[Path] = ()) -> tuple[Columns, li
     return columns, faults
 
 
-def read_log(path: Path, run: Trajectory) -> Columns:
+def read_log(path: Path, run: Trajectory, warns: bool = True) -> Columns:
     """Each named column. Rows meet frames by a column of frames, times or steps, or else one to one."""
-    text = read_text(path)
-    table = _thermo_table(text, run) or plain_table(text, path)
-    frames = _frames_of(table, run, path, counts_from_one=text.lstrip().startswith(b"#Frame"))
+    file, warnings = open_text(path), []
+    table = _thermo_table(read_text(path), run) if any(map(has_thermo, file.whole_lines())) else {}
+    if not table:
+        plain = TableFile(file)
+        table, warnings = dict(zip(column_names(plain), plain.read().T, strict=False)), plain.warnings
+    counts_from_one = file.read(0, 1 << 12).lstrip().startswith(b"#Frame")
+    frames = _frames_of(table, run, path, counts_from_one)
     rows = np.flatnonzero((frames >= run.frames[0]) & (frames <= run.frames[-1]))
     rows = rows[np.argsort(frames[rows], kind="stable")]
     held = {name: rows[np.isfinite(values[rows])] for name, values in table.items()}
@@ -92,6 +96,8 @@ def read_log(path: Path, run: Trajectory) -> Columns:
         raise InputError(
             f"{path.name} holds no values for this run's frames. Check that it belongs to the run."
         )
+    for warning in warnings * warns:
+        run.source.warn(warning)
     return columns
 
 
@@ -108,18 +114,18 @@ def _thermo_table(text: bytes, run: Trajectory) -> dict[str, np.ndarray]:
     }
 
 
-def plain_table(text: bytes, path: Path, against_time: bool = True) -> dict[str, np.ndarray]:
-    table = parse_table(text, path)
-    width, names = table.numbers.shape[1], table.headings
+def column_names(table: TableFile, against_time: bool = True) -> list[str]:
+    """Its headings, or the legends of an .xvg. Columns with neither go by their numbers."""
+    text, name = b"\n".join(table.above), table.path.name
     axes = {axis.decode(): label.decode(errors="replace") for axis, label in _XVG_AXIS.findall(text)}
-    legends = [name.decode(errors="replace") for name in _XVG_LEGEND.findall(text)]
+    legends = [legend.decode(errors="replace") for legend in _XVG_LEGEND.findall(text)]
     legends = legends or [axes[axis] for axis in axes if axis == "y"]
     if against_time and "x" in axes and not (is_time(axes["x"]) or _COUNTERS.match(axes["x"])):
-        raise InputError(f"{path.name} holds values against {axes['x']}, not against time.")
-    if len(legends) == width - 1 > 0:
-        names = [axes.get("x", "time"), *legends]
-    names = names or [f"{path.name}, column {k + 1}" for k in range(width)]
-    return dict(zip(names, table.numbers.T, strict=False))
+        raise InputError(f"{name} holds values against {axes['x']}, not against time.")
+    if len(legends) == table.width - 1 > 0:
+        return [axes.get("x", "time"), *legends]
+    numbered = (f"{name}, column {k + 1}" if against_time else f"column {k}" for k in range(table.width))
+    return table.headings or list(numbered)
 
 
 def is_time(name: str) -> bool:

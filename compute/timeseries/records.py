@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
@@ -14,14 +13,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..formats.access import open_text, read_text
+from ..formats.access import open_text
+from ..formats.grids.delimited import TableFile
 from ..formats.grids.detect import detect
 from ..formats.grids.lattice import ENERGY_NAME
 from ..formats.grids.plumed import bound
 from ..formats.text.scanner import ScanError, scan_table
 from ..model import Provenance
 from ..progress import Progress
-from .logs import is_time, plain_table
+from .logs import column_names, is_time
 
 ROWS = "*"  # in place of an energy's column: the table's rows are samples
 _COMMENTS = re.compile(rb"(?:^[ \t\r]*(?:#.*)?\n)+", re.MULTILINE)
@@ -62,6 +62,7 @@ class Records:
     paths: tuple[Path, ...]
     header: Header  # the first file's; empty unless PLUMED wrote it
     origin_files: Provenance
+    tables: tuple[TableFile, ...] = ()  # of those that PLUMED did not write
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -72,21 +73,9 @@ class Records:
     def format(self) -> str:
         return "hills" if self.header.is_hills else "colvar" if self.header.fields else "table"
 
-    @cached_property
-    def _plain(self) -> list[dict[str, np.ndarray]]:
-        tables = [plain_table(read_text(path), path, against_time=False) for path in self.paths]
-        # Columns with no heading go by their numbers, from 0.
-        return [
-            {
-                f"column {k}" if name.startswith(f"{path.name}, ") else name: table[name]
-                for k, name in enumerate(table)
-            }
-            for path, table in zip(self.paths, tables, strict=True)
-        ]
-
     @property
     def fields(self) -> tuple[str, ...]:
-        return self.header.fields or tuple(self._plain[0])
+        return self.header.fields or tuple(_places(self.tables[0]))
 
     @property
     def time(self) -> str | None:
@@ -95,15 +84,21 @@ class Records:
 
     def read(self, file: int, names: Sequence[str], progress: Progress | None = None) -> np.ndarray:
         """(rows, names) of one file."""
+        return np.concatenate([np.empty((0, len(names))), *self.pieces(file, names, progress)])
+
+    def pieces(self, file: int, names: Sequence[str], progress: Progress | None) -> Iterator[np.ndarray]:
+        """Likewise, a few megabytes of text at a time."""
         path = self.paths[file]
-        if not self.header.fields:
-            _require(names, tuple(self._plain[file]), path)
-            return np.column_stack([self._plain[file][name] for name in names])
-        parts = [np.empty((0, len(names)))]
-        for header, rows in self.stretches(path, progress):
-            _require(names, header.fields, path)
-            parts.append(rows[:, [header.fields.index(name) for name in names]])
-        return np.concatenate(parts)
+        if self.header.fields:
+            for header, rows in self.stretches(path, progress):
+                _require(names, header.fields, path)
+                yield rows[:, [header.fields.index(name) for name in names]]
+            return
+        table = self.tables[file]
+        _require(names, tuple(places := _places(table)), path)
+        for rows in table.pieces(progress):
+            yield rows[:, [places[name] for name in names]]
+        self.warnings.extend(note for note in table.warnings if note not in self.warnings)
 
     def stretches(self, path: Path, progress: Progress | None = None) -> Iterator[tuple[Header, np.ndarray]]:
         """The rows of a PLUMED file, a few megabytes at a time. A restart may bring another header."""
@@ -143,6 +138,10 @@ class Records:
             self.warnings.append(note)
 
 
+def _places(table: TableFile) -> dict[str, int]:
+    return {name: place for place, name in enumerate(column_names(table, against_time=False))}
+
+
 def _decimals(cell: bytes) -> int:
     return len(cell.partition(b".")[2])
 
@@ -177,7 +176,8 @@ def open_records(paths: Sequence[Path], origin: Provenance, column: str | None) 
             raise InputError(
                 f"{path} and {paths[0]} are of different kinds. Give HILLS files, or COLVAR files."
             )
-    return Records(tuple(paths), header, origin)
+    tables = tuple(TableFile(open_text(path)) for path in paths if format == "table")
+    return Records(tuple(paths), header, origin, tables)
 
 
 def _first_header(path: Path) -> Header:

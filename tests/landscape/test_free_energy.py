@@ -7,6 +7,9 @@ import pytest
 
 from kinetrace.compute import landscape, load_result, open_trajectory
 from kinetrace.compute.errors import InputError
+from kinetrace.compute.inputs import open_files
+from kinetrace.compute.model import Provenance
+from kinetrace.compute.timeseries.records import ROWS
 from kinetrace.viewer.cli import main
 from kinetrace.viewer.scene.opening import open_scene
 
@@ -213,3 +216,43 @@ def test_a_barrier_far_above_kt_keeps_its_height(tmp_path):
     rows = np.column_stack([np.arange(len(x)), x, -30 * (x**2 - 1) ** 2])
     result = landscape(write(tmp_path / "COLVAR", "time x metad.rbias", rows), temperature=KELVIN)
     assert result.barriers.energy == pytest.approx([30], abs=0.3)
+
+
+def long_table(path, count=60_000, damage=()):
+    """Over a megabyte of CSV, whose last column is empty at first. `damage` holds line numbers and their text."""
+    values = np.random.default_rng(0).normal(size=(count, 2)).round(6)
+    rows = [f"{k},{x:.6f},{f'{y:.6f}' * (k >= 50_000)},1e+00" for k, (x, y) in enumerate(values)]
+    lines = ["My run", "row,x,y,one", *rows]
+    for number, text in damage:
+        lines.insert(number - 1, text)
+    path.write_text("\r\n".join(lines))
+    values[:50_000, 1] = np.nan
+    return path, values
+
+
+def test_a_long_table_is_read_in_pieces(tmp_path):
+    extra = [(45_000, "row,x,y,one"), (45_001, "# restarted"), (60_005, "Means follow"), (60_006, "none")]
+    path, values = long_table(tmp_path / "t.csv", damage=extra)
+    records = open_files(Provenance((str(path),)), ROWS)
+    assert records.fields == ("row", "x", "y", "one")
+    pieces = list(records.pieces(0, ["x", "y"], None))
+    assert len(pieces) > 1
+    np.testing.assert_array_equal(np.concatenate(pieces), values)
+    assert f"{path}, line 60005: the text from here on is left out." in landscape(path, over="x").warnings
+
+
+@pytest.mark.parametrize("text", ["oops", "1,0.5x,1,1"])
+def test_a_damaged_line_is_named_wherever_a_piece_ends(tmp_path, text):
+    path, _ = long_table(tmp_path / "t.csv")
+    last = path.read_bytes()[: (1 << 20) - 12].count(b"\n") + 1
+    for number in (4, last, last + 1, 59_000):
+        with pytest.raises(InputError, match=f"line {number}: "):
+            landscape(long_table(path, damage=[(number, text)])[0], over="x")
+
+
+def test_a_log_that_was_asked_for_passes_on_its_warnings(tmp_path):
+    values = np.random.default_rng(0).normal(size=200)
+    log = tmp_path / "e.csv"
+    log.write_text("frame,x,energy\n" + "".join(f"{k},{x:.4f},1.5 eV\n" for k, x in enumerate(values)))
+    result = landscape(open_trajectory(np.zeros((200, 2, 3))), over="x", log=log)
+    assert any("column 2, with '1.5 eV', is left out" in text for text in result.warnings)

@@ -64,6 +64,17 @@ class ByteFile(ABC):
             offset += len(piece)
             yield piece
 
+    def whole_lines(self, offset: int = 0, size: int = 1 << 20) -> Iterator[bytes]:
+        """Pieces of about `size` bytes that end in a newline. A last line with none is given one."""
+        rest = b""
+        while piece := self.read(offset, max(size, len(rest))):
+            offset += len(piece)
+            text, end, rest = (rest + piece).rpartition(b"\n")
+            if end:
+                yield text + end
+        if rest:
+            yield rest + b"\n"
+
     def place(self, offset: int) -> str:
         """The file and line of an offset, for a message. Slow."""
         line = 1
@@ -99,6 +110,22 @@ class PlainFile(ByteFile):
 
     def share(self, offset: int) -> float:
         return offset / self._size
+
+
+class MemoryFile(ByteFile):
+    """Text that has been read already."""
+
+    def __init__(self, path: Path, text: bytes) -> None:
+        super().__init__(path)
+        self._text = memoryview(text)
+
+    def read_into(self, offset: int, target: memoryview) -> int:
+        part = self._text[offset : offset + len(target)]
+        target[: len(part)] = part
+        return len(part)
+
+    def size(self) -> int:
+        return len(self._text)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

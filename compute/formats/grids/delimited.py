@@ -5,8 +5,10 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from unicodedata import normalize
 
@@ -14,8 +16,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...memory import require_memory
+from ...progress import Progress
+from ..access.base import ByteFile, MemoryFile
 from ..text.plain import ScanError, number
-from ..text.scanner import scan_table
+from ..text.scanner import expect, scan_table
 from ..text.words import as_text, decoded
 from .values import known_unit
 
@@ -31,6 +35,9 @@ _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
 _BRACKETED = re.compile(r"\((\d[\d.,]*[.,]\d+)\)")
 _UNCERTAINTY = re.compile(r"(?<=\d)(?:\(\d{1,3}\)|\s*(?:±|\+/-)\s*[\d.,]+)$")
 _NEARLY_NUMBER = re.compile(r"\W{0,3}\d")
+_PLAIN = re.compile(r"-?[0-9]+\.[0-9]+")
+_SAMPLED_WHOLE = 1 << 20  # bytes
+Line = tuple[int, bytes]  # its number from 0, and its text
 
 
 @dataclass
@@ -54,6 +61,8 @@ class _Dialect:
 
     def value(self, cell: str) -> float | None:
         """The cell's number, NaN if it is marked as missing, or None if it is text."""
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
         if cell.casefold() in _MISSING:
             return np.nan
         cell, group = (
@@ -77,18 +86,149 @@ class _Dialect:
 
 
 def parse_table(text: bytes, path: Path) -> Table:
-    """The numeric columns. Title rows, comments and columns of text are left out."""
+    """All of a `TableFile` at once."""
     require_memory(8 * len(text), f"{path}: reading this table", "Save the surface as .npy or .npz.")
-    lines = text.replace(b"\r", b"").split(b"\n")
-    kept = [number for number, line in enumerate(lines) if not _NO_DATA.match(line)]
-    sample = [decoded(lines[n]) for n in kept[len(kept) // 200 :: max(1, len(kept) // 100)]]
+    table = TableFile(MemoryFile(path, text))
+    return Table(table.read(), table.headings, table.warnings)
+
+
+class TableFile:
+    """The numeric columns of a file, read in pieces. Title rows, comments and columns of text are left out."""
+
+    def __init__(self, file: ByteFile) -> None:
+        self.file, self.path = file, file.path
+        with _refusing_binary(self.path):
+            sample = _sample(file)
+            self._dialect, self._wanted = _sniff(list(map(decoded, sample)), self.path)
+            self._columns = np.flatnonzero(self._wanted).tolist()
+            above, self._titles = self._head()
+            self.headings = _headings(above, self._dialect, self._wanted)
+            rows = [line for line in sample if not self._is_prose(line)] or sample
+            usual = self._cells(rows[len(rows) // 2])
+        self.width, self.above = len(self._columns), above  # the lines before the first row
+        self.warnings = _passed_over(usual, self._dialect, self._wanted, self.path)
+
+    def read(self) -> np.ndarray:
+        """(rows, width), with NaN for an empty cell."""
+        return np.concatenate(list(self.pieces()))
+
+    def pieces(self, progress: Progress | None = None) -> Iterator[np.ndarray]:
+        """Likewise, a megabyte of text at a time."""
+        expect(self.file.size())
+        start, count, offset = len(self.above), 0, 0
+        held: list[Line] = []  # prose, which is a footer unless more rows follow
+        with _refusing_binary(self.path):
+            for text in self.file.whole_lines():
+                offset, first, count = offset + len(text), count, count + text.count(b"\n")
+                text = text.replace(b"\r", b"")
+                if first >= start and not held and (numbers := self._scan(text)) is not None:
+                    yield numbers
+                else:
+                    lines = [line for line in _data_lines([text], first) if line[0] >= start]
+                    stop = len(lines)
+                    while stop and lines[stop - 1][0] > start and self._is_prose(lines[stop - 1][1]):
+                        stop -= 1
+                    if stop:
+                        yield self._numbers(held + lines[:stop])
+                        held = []
+                    held += lines[stop:]
+                if progress:
+                    progress.update(offset / self.file.size(), f"Reading {self.path.name}")
+        notes = [f"{self.path}, line {line + 1}: the text from here on is left out." for line, _ in held[:1]]
+        self.warnings = list(dict.fromkeys([*notes, *self.warnings]))
+
+    def _head(self) -> tuple[list[bytes], set[bytes]]:
+        """The lines above the first row, and the titles among them, which a restart may write again."""
+        lines, seen = _data_lines(self.file.whole_lines(size=1 << 16)), []
+        for line in lines:
+            seen.append(line)
+            if not self._is_prose(line[1]):
+                break
+        first, dialect = len(seen) - 1, self._dialect
+        if first and len(cells := self._cells(seen[first - 1][1])) == len(self._wanted):
+            # Headings hold no decimal numbers, so this is a first row that is damaged.
+            first -= any(dialect.numeric([cell for cell in cells if dialect.decimal in cell]))
+        (start, top), *below = *seen[first:], *islice(lines, 1)
+        # pandas numbers the columns of a table that has no headings.
+        if below and len(self._columns) > 2 and b"." not in top and b"." in below[0][1]:
+            cells = list(filter(None, self._cells(top)))
+            start = below[0][0] if cells == [str(count) for count in range(len(cells))] else start
+        above = islice(_lines(self.file.whole_lines(size=1 << 16)), start)
+        return list(above), {line for _, line in seen[:first]}
+
+    def _cells(self, line: bytes) -> list[str]:
+        return self._dialect.split(decoded(line))
+
+    def _row(self, line: bytes) -> list[float] | str:
+        """The numbers of a line, or why it has none."""
+        dialect, columns, width, cells = self._dialect, self._columns, len(self._wanted), self._cells(line)
+        if dialect.delimiter == " " or any(cells[width:]) or len(cells) <= columns[-1]:
+            cells = self._cells(line.partition(b"#")[0]) if b"#" in line else cells
+            if len(cells) != width:
+                return f"{width} columns are expected, and it has {len(cells)}"
+        values = [dialect.value(cells[column]) for column in columns]
+        if None in values:
+            return f"'{as_text(cells[columns[values.index(None)]].encode()[:40])}' is not a number"
+        return [value for value in values if value is not None]
+
+    def _is_prose(self, line: bytes) -> bool:
+        """A title or a footer, as opposed to a row of data that is damaged."""
+        marks, first = self._dialect.numeric(self._cells(line)), self._columns[0]
+        is_like_data = len(marks) > first and marks[first] and 2 * sum(marks) >= len(marks)
+        return not any(marks) or (isinstance(self._row(line), str) and not is_like_data)
+
+    def _numbers(self, lines: list[Line]) -> np.ndarray:
+        lines = [line for line in lines if line[1] not in self._titles]
+        if (numbers := self._scan(b"\n".join(line for _, line in lines))) is not None:
+            return numbers
+        numbers = np.empty((len(lines), self.width))
+        for target, (count, line) in zip(numbers, lines, strict=True):
+            if isinstance(values := self._row(line), str):
+                raise InputError(f"{self.path}, line {count + 1}: {values}. Mend or remove that line.")
+            target[:] = values
+        return numbers
+
+    def _scan(self, body: bytes) -> np.ndarray | None:
+        """The quick way, for rows in which every cell is a plain number."""
+        delimiter, decimal = self._dialect.delimiter.encode(), self._dialect.decimal.encode()
+        if not all(self._wanted) or b'"' in body or (decimal == b"," and b"." in body):
+            return None
+        if delimiter != b" " and (b" " in body.replace(delimiter + b" ", b"") or b"_" in body):
+            return None
+        try:
+            return scan_table(body.replace(delimiter, b" ").replace(decimal, b"."), self.width)
+        except ScanError:
+            return None
+
+
+@contextmanager
+def _refusing_binary(path: Path) -> Iterator[None]:
     try:
-        dialect, wanted = _sniff(sample, path)
-        return _read_rows(lines, kept, dialect, wanted, path)
+        yield
     except csv.Error as error:
         raise InputError(
             f"{path}: not a table of text ({error}). Check the file, or give --format."
         ) from None
+
+
+def _lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    return (line for text in pieces for line in text.replace(b"\r", b"").split(b"\n")[:-1])
+
+
+def _data_lines(pieces: Iterable[bytes], first: int = 0) -> Iterator[Line]:
+    return (line for line in enumerate(_lines(pieces), first) if not _NO_DATA.match(line[1]))
+
+
+def _sample(file: ByteFile) -> list[bytes]:
+    """About a hundred lines from all over the file, since a column may start out empty, or with whole numbers."""
+    if (size := file.size()) <= _SAMPLED_WHOLE:
+        lines = [line for _, line in _data_lines(file.whole_lines())]
+        return lines[len(lines) // 200 :: max(1, len(lines) // 100)]
+    sample = []
+    for offset in range(size // 200, size, size // 100):
+        following = (line for count, line in _data_lines(file.whole_lines(offset, 1 << 12)) if count)
+        sample += islice(following, 1)
+    return sample or [line for _, line in islice(_data_lines(file.whole_lines()), 100)]
 
 
 def _sniff(sample: list[str], path: Path) -> tuple[_Dialect, list[bool]]:
@@ -127,58 +267,6 @@ def _sniff(sample: list[str], path: Path) -> tuple[_Dialect, list[bool]]:
     return dialect, wanted
 
 
-def _read_rows(
-    lines: list[bytes], kept: list[int], dialect: _Dialect, wanted: list[bool], path: Path
-) -> Table:
-    columns = np.flatnonzero(wanted).tolist()
-
-    def row(line: int) -> list[float] | str:
-        """The numbers of a line, or why it has none."""
-        cells = dialect.split(decoded(lines[line]))
-        if dialect.delimiter == " " or any(cells[len(wanted) :]) or len(cells) <= columns[-1]:
-            cells = dialect.split(decoded(lines[line]).partition("#")[0])
-            if len(cells) != len(wanted):
-                return f"{len(wanted)} columns are expected, and it has {len(cells)}"
-        values = [dialect.value(cells[column]) for column in columns]
-        if None in values:
-            return f"'{as_text(cells[columns[values.index(None)]].encode()[:40])}' is not a number"
-        return [value for value in values if value is not None]
-
-    def is_prose(line: int) -> bool:
-        """A title or a footer, as opposed to a row of data that is damaged."""
-        marks = dialect.numeric(dialect.split(decoded(lines[line])))
-        leads = len(marks) > columns[0] and marks[columns[0]]
-        return not any(marks) or (isinstance(row(line), str) and not (leads and 2 * sum(marks) >= len(marks)))
-
-    first, stop = 0, len(kept)
-    while first < stop - 1 and is_prose(kept[first]):
-        first += 1
-    if first and len(cells := dialect.split(decoded(lines[kept[first - 1]]))) == len(wanted):
-        # Headings hold no decimal numbers, so this is a first row that is damaged.
-        first -= any(dialect.numeric([cell for cell in cells if dialect.decimal in cell]))
-    while stop > first + 1 and is_prose(kept[stop - 1]):
-        stop -= 1
-    warnings = (
-        [f"{path}, line {kept[stop] + 1}: the text from here on is left out."] if stop < len(kept) else []
-    )
-    titles, body = {lines[n] for n in kept[:first]}, kept[first:stop]
-    # pandas numbers the columns of a table that has no headings.
-    if len(body) > 1 and len(columns) > 2 and b"." not in lines[body[0]] and b"." in lines[body[1]]:
-        cells = [cell for cell in dialect.split(decoded(lines[body[0]])) if cell]
-        body = body[1:] if cells == [str(count) for count in range(len(cells))] else body
-    headings = _headings(lines[: body[0]], dialect, wanted)
-    warnings += _passed_over(dialect.split(decoded(lines[body[len(body) // 2]])), dialect, wanted, path)
-    body = [line for line in body if lines[line] not in titles] if titles else body
-    numbers = _scan(b"\n".join(lines[line] for line in body), dialect, len(wanted)) if all(wanted) else None
-    if numbers is None:
-        numbers = np.empty((len(body), len(columns)))
-        for target, line in zip(numbers, body, strict=True):
-            if isinstance(values := row(line), str):
-                raise InputError(f"{path}, line {line + 1}: {values}. Mend or remove that line.")
-            target[:] = values
-    return Table(numbers, headings, warnings)
-
-
 def _passed_over(cells: list[str], dialect: _Dialect, wanted: list[bool], path: Path) -> list[str]:
     """Warnings for columns that count as text but may hold the energy, such as "1.5 eV"."""
     return [
@@ -187,19 +275,6 @@ def _passed_over(cells: list[str], dialect: _Dialect, wanted: list[bool], path: 
         for number, (cell, is_read) in enumerate(zip(cells, wanted, strict=False))
         if not is_read and _NEARLY_NUMBER.match(cell) and dialect.value(cell) is None
     ]
-
-
-def _scan(body: bytes, dialect: _Dialect, width: int) -> np.ndarray | None:
-    """The quick way, for a table in which every cell is a plain number."""
-    delimiter = dialect.delimiter.encode()
-    if b'"' in body or (dialect.decimal == "," and b"." in body):
-        return None
-    if delimiter != b" " and (b" " in body.replace(delimiter + b" ", b"") or b"_" in body):
-        return None
-    try:
-        return scan_table(body.replace(delimiter, b" ").replace(dialect.decimal.encode(), b"."), width)
-    except ScanError:
-        return None
 
 
 def _headings(above: list[bytes], dialect: _Dialect, wanted: list[bool]) -> list[str] | None:
