@@ -82,12 +82,8 @@ class Records:
         """The column that holds the time."""
         return next(filter(is_time, self.fields), None)
 
-    def read(self, file: int, names: Sequence[str], progress: Progress | None = None) -> np.ndarray:
-        """(rows, names) of one file."""
-        return np.concatenate([np.empty((0, len(names))), *self.pieces(file, names, progress)])
-
     def pieces(self, file: int, names: Sequence[str], progress: Progress | None) -> Iterator[np.ndarray]:
-        """Likewise, a few megabytes of text at a time."""
+        """(rows, names) of one file, a few megabytes of text at a time."""
         path = self.paths[file]
         if self.header.fields:
             for header, rows in self.stretches(path, progress):

@@ -16,6 +16,7 @@ import numpy as np
 FEWEST_BLOCKS, MOST_BLOCKS = 4, 16
 _BLOCK_LENGTH = 5  # in statistical inefficiencies: shorter blocks are still correlated
 _TWO_SIGMA = 0.97725  # the share of a normal distribution below +2σ
+_AT_ONCE = 1 << 18  # values in one transform, unless a column has more
 
 Starts = Sequence[int] | np.ndarray
 
@@ -52,7 +53,8 @@ def autocovariance(series: np.ndarray, starts: Starts = (0,)) -> np.ndarray:
     total = np.zeros(max(map(len, parts)))
     for part in parts:
         size = 1 << (2 * len(part) - 1).bit_length()
-        power = (np.abs(np.fft.rfft(part, size, axis=0)) ** 2).sum(axis=1)
+        groups = np.array_split(part, min(1 + size * part.shape[1] // _AT_ONCE, part.shape[1]), axis=1)
+        power = sum((np.abs(np.fft.rfft(group, size, axis=0)) ** 2).sum(axis=1) for group in groups)
         total[: len(part)] += np.fft.irfft(power, size)[: len(part)]
     return total / max(known.sum(), 1)
 

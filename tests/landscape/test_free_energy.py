@@ -256,3 +256,23 @@ def test_a_log_that_was_asked_for_passes_on_its_warnings(tmp_path):
     log.write_text("frame,x,energy\n" + "".join(f"{k},{x:.4f},1.5 eV\n" for k, x in enumerate(values)))
     result = landscape(open_trajectory(np.zeros((200, 2, 3))), over="x", log=log)
     assert any("column 2, with '1.5 eV', is left out" in text for text in result.warnings)
+
+
+def test_the_size_of_the_pieces_changes_no_answer(tmp_path, hills, monkeypatch):
+    random, path = np.random.default_rng(0), tmp_path / "COLVAR"
+    for first, stop in ((0, 900), (700, 1500), (650, 2000), (0, 1200)):  # two restarts, and then a replica
+        x = random.normal(np.repeat(random.choice([-1, 1], 200), 10), 0.3)[: stop - first]
+        x[::50] = np.nan
+        write(path, "time x metad.rbias", np.column_stack([np.arange(first, stop), x, x / 2]), mode="a")
+
+    def answers():
+        results = landscape(path, temperature=KELVIN, frames="-1900::3"), landscape(hills[0], until=50)
+        return [(one.surface.values, one.history.times, one.shares.free_energy) for one in results]
+
+    whole = answers()
+    assert whole[0][1][-1] == 100 + 3 * (634 + 400 - 1)
+    monkeypatch.setattr("kinetrace.compute.timeseries.spool.CHUNK", 7)
+    monkeypatch.setattr("kinetrace.compute.methods.landscape.hills.SAMPLED", 9)
+    for found, expected in zip(answers(), whole, strict=True):
+        for ours, theirs in zip(found, expected, strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-5)

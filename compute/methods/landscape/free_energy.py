@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,16 +13,18 @@ from ...errors import InputError
 from ...model import Trajectory
 from ...model.units import BOLTZMANN, ENERGIES
 from ...timeseries.records import Records
+from ...timeseries.spool import Rows, pieces_of
 from ...words import counted
 from ..method import Context
 from . import pipeline
+from .bins import binned, per_axis
 from .formatting import NO_SITES
 from .hills import Hills
 from .result import Landscape
 from .samples import Samples
 from .settings import LandscapeSettings
 from .shares import FEWEST_PASSAGES, History, Track, points_of
-from .variables import FEWEST_SAMPLES, Variables, binned, of_run, of_table, per_axis, usable
+from .variables import FEWEST_SAMPLES, Variables, of_run, of_table, usable
 
 STRETCHES = 256  # of a run's samples, for the errors of the shares
 STAGES = 64  # of the sum of hills
@@ -96,7 +99,7 @@ def of_variables(
     ]
     result = replace(result, settings=settings, chosen={**chosen, **result.chosen})
     if result.graph.evidence is not None:
-        track = None if variables.frames is None else Track(variables.frames, variables.values)
+        track = None if variables.frames is None else Track(variables.frames, variables.values[:])
         result = replace(result, history=_history(result, variables, effective), track=track)
         if len(result.minima) > 1 and (unknown := _without_error(result)):
             warnings.append(
@@ -119,13 +122,21 @@ def _history(result: Landscape, variables: Variables, effective: float) -> Histo
         np.append(hierarchy.merge(sites)[0], -1) if len(sites) else np.full(len(hierarchy.minima) + 1, -1)
     )
     site_of = np.append(site_of[hierarchy.basins], -1) % (len(sites) + 1)
-    stops, weights = np.linspace(0, count, min(STRETCHES, count) + 1).astype(int), []
-    for rows in map(slice, stops[:-1], stops[1:]):
-        values = variables.values[rows]
-        weight = np.isfinite(values[:, 0]) * (1.0 if variables.weights is None else variables.weights[rows])
-        weights.append(np.bincount(site_of[points_of(graph.surface, values)], weight, len(sites) + 1))
-    times = variables.times[stops[1:] - 1]
+    stops = np.linspace(0, count, min(STRETCHES, count) + 1).astype(int).tolist()
+    weights = [
+        sum(
+            np.bincount(site_of[points_of(graph.surface, values)], weight, len(sites) + 1)
+            for values, weight in variables.pieces(rows)
+        )
+        for rows in map(slice, stops[:-1], stops[1:])
+    ]
+    times = _last_of(variables.times, stops[1:])
     return History(sites, times, variables.time_unit, graph.surface.thermal, np.array(weights), effective)
+
+
+def _last_of(times: Rows, counts: Iterable[int]) -> np.ndarray:
+    """The time after so many rows, for each count."""
+    return np.concatenate([times[count - 1 : count] for count in counts], dtype=float)
 
 
 def of_hills(records: Records, settings: LandscapeSettings, context: Context) -> Landscape:
@@ -135,11 +146,11 @@ def of_hills(records: Records, settings: LandscapeSettings, context: Context) ->
             f"{records.name}: every hill is part of the bias. Give --until in place of --frames."
         )
     hills, temperature = Hills.read(records, context.progress), options.temperature
-    count = len(hills.times)
+    count, span = len(hills.times), _last_of(hills.times, (1, len(hills.times)))
     if settings.until is not None:  # PLUMED's times carry the rounding of a float32 time step
-        count = int(np.searchsorted(hills.times, settings.until * (1 + 1e-7), "right"))
+        count = sum(int((times <= settings.until * (1 + 1e-7)).sum()) for times in pieces_of(hills.times))
     if not count:
-        raise InputError(f"{records.name}: the first hill comes at {hills.times[0]:g} ps. Raise --until.")
+        raise InputError(f"{records.name}: the first hill comes at {span[0]:g} ps. Raise --until.")
     grid = hills.grid(per_axis(settings.bins, len(hills.names)), records.name)
     unit = settings.bias_unit
     thermal = 1.0 if unit == "kT" else BOLTZMANN * (temperature or 0.0) / ENERGIES[unit]
@@ -169,11 +180,11 @@ def of_hills(records: Records, settings: LandscapeSettings, context: Context) ->
         energies.append(levels * surface.thermal / (thermal or 1.0))
     history = History(
         np.arange(len(hierarchy.minima)),
-        hills.times[stops - 1],
+        _last_of(hills.times, stops),
         "ps",
         surface.thermal * bool(thermal),
         energies=np.array(energies),
-        span=hills.times[[0, -1]],
+        span=span,
     )
     result = replace(result, history=history)
     if not thermal:

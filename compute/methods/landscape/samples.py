@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.protocols.landscape import MISSING, shift_units
 from ...model.grid import Grid
+from ...timeseries.spool import Mapped, Rows, Spool, pieces_of
 from ...timeseries.statistics import MOST_BLOCKS, replicas
 from .symmetry import Symmetry
 
@@ -30,56 +30,50 @@ class Samples:
     """
 
     def __init__(
-        self, grid: Grid, walkers: int, starts: Sequence[int] = (0,), weights: np.ndarray | None = None
+        self, grid: Grid, walkers: int, starts: Sequence[int] = (0,), weights: Rows | None = None
     ) -> None:
         if max(grid.shape) > LONGEST_AXIS:
             raise InputError(
                 f"{grid.name}: a density has at most {LONGEST_AXIS:,} points along an axis. Use fewer."
             )
         self.grid, self.walkers, self.starts, self.frames = grid, walkers, starts, 0
-        self.weights = None if weights is None else weights / weights.mean()
+        self.weights: Rows | None = None
+        if weights is not None:
+            mean = sum(piece.sum() for piece in pieces_of(weights)) / len(weights)
+            self.weights = Mapped(weights, lambda piece: piece / mean)
         # One that is fitted to the grid: each sample then counts at every image.
         self.symmetry: Symmetry | None = None
         self.bits = int(math.log2(MISSING // max(grid.shape)))
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115  (closed on leaving `with`)
+        self._codes = Spool((walkers, grid.dimensions), np.uint16, IN_MEMORY)
 
     @classmethod
     def of(
-        cls, grid: Grid, values: np.ndarray, starts: Sequence[int] = (0,), weights: np.ndarray | None = None
+        cls, grid: Grid, values: Rows, starts: Sequence[int] = (0,), weights: Rows | None = None
     ) -> Samples:
         """From (F,D) coordinates, or (F,walkers,D). Those beyond an open end, or not finite, are left out."""
-        values = values.reshape(len(values), -1, grid.dimensions)
-        samples = cls(grid, values.shape[1], starts, weights)
-        periods = np.array(grid.shape) << samples.bits
-        with np.errstate(invalid="ignore"):
-            codes = np.floor(((values - grid.origin) @ np.linalg.inv(grid.steps) + 0.5) * (1 << samples.bits))
-            codes = np.where(grid.periodic, codes % periods, codes)
-        inside = ((codes >= 0) & (codes < periods)).all(axis=2, keepdims=True)
-        samples.append(np.where(inside, codes, MISSING).astype(np.uint16))
+        walkers = values[:1].size // grid.dimensions
+        samples = cls(grid, walkers, starts, weights)
+        periods, inverse = np.array(grid.shape) << samples.bits, np.linalg.inv(grid.steps)
+        for piece in pieces_of(values):
+            places = (piece.reshape(len(piece), walkers, -1) - grid.origin) @ inverse
+            with np.errstate(invalid="ignore"):
+                codes = np.floor((places + 0.5) * (1 << samples.bits))
+                codes = np.where(grid.periodic, codes % periods, codes)
+            inside = ((codes >= 0) & (codes < periods)).all(axis=2, keepdims=True)
+            samples.append(np.where(inside, codes, MISSING).astype(np.uint16))
         return samples
 
     def __enter__(self) -> Samples:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        self._codes.close()
 
     def append(self, codes: np.ndarray) -> None:
-        try:
-            self._file.seek(0, 2)
-            self._file.write(np.ascontiguousarray(codes).data)
-        except OSError as error:
-            raise InputError(
-                f"Cannot keep the samples in {tempfile.gettempdir()}: {error.strerror}. "
-                "Set TMPDIR to a larger disk, or take fewer --frames."
-            ) from error
-        self.frames += len(codes)
+        self.frames = len(self._codes.extend([codes]))
 
     def read(self, first: int, stop: int) -> np.ndarray:
-        codes: Any = np.empty((stop - first, self.walkers, self.grid.dimensions), np.uint16)
-        self._file.seek(first * codes[0].nbytes)
-        self._file.readinto(codes)
-        return codes
+        return self._codes[first:stop]
 
     def chunks(self, rows: slice) -> Iterator[tuple[int, np.ndarray]]:
         size = max(1, CHUNK // self.walkers)
