@@ -240,9 +240,9 @@ def _end_to_end(times: Rows, starts: Sequence[int]) -> Spool | None:
     """The times with each replica running on from the last, or None if they do not rise."""
     if len(times) < 2 or not (usual := np.median(np.diff(times[:SAMPLE]))) > 0:
         return None
-    rising, now = Spool(()), times[:1] - usual
+    rising, now = Spool(()), _finite(times[:1], 0.0) - usual
     for first, _, steps in steps_of(times):
-        steps[np.isin(first + np.arange(len(steps)), starts) | np.isnan(steps)] = usual
+        steps[np.isin(first + np.arange(len(steps)), starts) | ~np.isfinite(steps)] = usual
         rising.extend([now := now[-1] + steps.cumsum()])
     return rising
 
