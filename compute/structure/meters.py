@@ -30,6 +30,7 @@ from .measurements import COLUMN, Measurement, unknown_column
 from .molecules import Molecules, superpose
 
 _NOBODY = np.empty(0, dtype=np.int64)
+_LONG_BLOCK = 256  # frames
 
 
 def evaluate(
@@ -82,7 +83,10 @@ class Meters:
 
     def _blocks(self, atoms: np.ndarray, frames: range, progress: Progress | None) -> Iterable[Block]:
         if len(atoms):
-            size = len(self.run.spans()[0]) * min(len(self.run.atoms) // len(atoms), 4)
+            usual = len(
+                self.run.spans()[0]
+            )  # a reader may hold whole frames, so only short blocks are lengthened
+            size = max(usual, min(usual * min(len(self.run.atoms) // len(atoms), 4), _LONG_BLOCK))
             yield from stream(self.run, atoms, frames=frames, size=size, progress=progress)
             return
         spans = self.run.spans(frames)
