@@ -18,6 +18,7 @@ LEAST_SAMPLES = 0.05  # what one sample counts for 2.4 σ away; with less, a poi
 REACH = 4  # of the Gaussian, in σ
 WIDEST = 3.0  # voxels; wider sites are smoothed as if they were this wide
 DEEP = 2.0  # kT
+STRAY = 2.5  # samples; so few on empty ground have no normal error, and make no basin of a free energy
 CAGING = 4.0  # a simple liquid's density relaxes up to so much slower than its first steps suggest
 
 
@@ -260,7 +261,9 @@ def significant_basins(
     width, dimensions = density.sigma / samples.voxel, samples.grid.dimensions
     kernel = np.exp(-0.5 * (np.arange(-50, 51) / max(width, 1e-3)) ** 2)
     variance = density.inefficiency * (kernel @ kernel / kernel.sum()) ** dimensions / 4
+    is_stray = peak**2 <= STRAY
     if density.weight is not None and density.weight.shape == surface.shape:
+        is_stray = peak**2 <= STRAY * density.weight.flat[hierarchy.minima]
         variance = variance * (density.weight.flat[hierarchy.minima] + density.weight.flat[saddles]) / 2
     if samples.symmetry is not None:
         sigma, deep = max(density.sigma, samples.voxel / 2), top - hierarchy.energies > least
@@ -275,6 +278,7 @@ def significant_basins(
         np.isfinite(hierarchy.values).sum() / len(samples.symmetry or [1]) / kernel.sum() ** dimensions, 1.0
     )
     rises = np.where(top - hierarchy.energies > least, (peak - dip) / np.sqrt(variance), -np.inf)
+    rises[is_stray & (not samples.grid.is_spatial)] = -np.inf
     if ndtr(-rises.max() / math.sqrt(2)) > level / patches:
         return np.zeros(len(rises), bool)
     # Along a line a saddle is the lowest point between two peaks, and as noisy. With more room it is not sought out.
