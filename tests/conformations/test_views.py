@@ -9,21 +9,23 @@ from imgui_bundle import imgui
 from matplotlib.path import Path
 from scipy.spatial.distance import pdist
 
-from kinetrace.compute import conformations
+from kinetrace.compute import conformations, export
 from kinetrace.compute.errors import InputError
+from kinetrace.compute.methods.conformations.barriers import SETTINGS
 from kinetrace.compute.methods.conformations.contrast import distance_series
 from kinetrace.compute.methods.conformations.plots import clusters_of, stacked_shares
 from kinetrace.compute.plots.colors import categorical, colormap
-from kinetrace.compute.plots.plot import View
+from kinetrace.compute.plots.plot import Image, View
 from kinetrace.viewer.panels.methods.conformations.maps import inside_polygon, pair_name
 from kinetrace.viewer.scene.compose import compose
 from kinetrace.viewer.scene.layers.base import Pick, Series, save_output
 from kinetrace.viewer.scene.layers.conformations.ellipsoids import PADDING, fit_ellipsoids
 from kinetrace.viewer.scene.layers.conformations.layer import OUTLINE
 from kinetrace.viewer.scene.layers.conformations.style import pack_frames, unpack_frames
-from kinetrace.viewer.scene.opening import complete, scene_of
+from kinetrace.viewer.scene.opening import complete, open_scene, scene_of
 from kinetrace.viewer.scene.primitives import Labels, Mesh, Spheres, silhouette
 from kinetrace.viewer.scene.scene import Scene
+from kinetrace.viewer.scene.storage import save_scene
 from kinetrace.viewer.session import selecting
 
 POSITIONS, TRUTH = planted([70, 40, 20], noise=0.06, seed=2)
@@ -211,9 +213,9 @@ def test_the_other_views_work_together(window, shown):
     np.testing.assert_allclose(places[window.scene.clock.frame], lowest, atol=3)
 
     show_tab(window, "Conformation map")
-    show_tab(window, "Barriers")
-    window.click("Show on the map")
-    assert layer.style.energy
+    layer.restyle(energy=True)
+    window.settle(3)
+    assert any(isinstance(mark, Image) for mark in panel.map.view._fitted[0].marks)
 
     layer.settings = layer.settings.replace(max_width=0.01)
     window.settle()
@@ -222,6 +224,71 @@ def test_the_other_views_work_together(window, shown):
     left, top, _, bottom = window.widgets.places["##0"]
     window.click((left + 14, (top + bottom) / 2))
     assert clusters_of(layer.result, layer.style.opened).names == ["0a", "0b"]
+
+
+@pytest.fixture
+def of_map(window, shown):
+    window.click("Free energy")
+    window.settle(3)
+    return window.session.active
+
+
+def test_the_map_s_free_energy_is_a_landscape_that_names_its_conformations(window, shown, of_map):
+    result, clock = shown[0].result, window.scene.clock
+    barriers = result.barriers()
+    assert of_map.kind == "landscape" and of_map.result.minima_rows() == barriers.landscape.minima_rows()
+    assert not window.session.composition.picture.layers.get(of_map.id)
+    for label, well in enumerate(barriers.wells.tolist()):
+        assert of_map.result.conformations[well] == [label]
+        window.click(f"{well}##basin {well}")
+        assert result.labels[clock.frame] == label
+    show_tab(window, "Conformation map")
+    window.click("Free energy")
+    assert window.scene.layers_of(type(of_map)) == [of_map]
+
+
+def test_the_map_s_free_energy_follows_the_map_through_undo_and_removal(window, shown, of_map):
+    layer = shown[0]
+    layer.settings = layer.settings.replace(projection="svd")
+    for name in ("Component 1", "Map axis 1"):
+        window.settle(3)
+        assert of_map.result.surface.names[0] == name
+        np.testing.assert_array_equal(of_map.result.track.values, layer.result.xy)
+        window.session.undo(name == "Component 1")
+    window.session.remove(layer)
+    of_map.settings = of_map.settings.replace(persistence=0.3)
+    window.settle(3)
+    assert (of_map.result.persistence, of_map.result.surface.dimensions, window.errors) == (0.3, 2, [])
+
+
+@pytest.mark.parametrize("has_run", [True, False])
+def test_the_map_s_free_energy_reopens_and_still_follows(tmp_path, has_run):
+    export(bonded_run(POSITIONS), path := tmp_path / "run.xyz")
+    scene = open_scene([path])
+    scene.add_method("conformations")
+    scene.add_method("landscape", SETTINGS.to_dict(), {"map": "Conformations"})
+    complete(scene)
+    save_scene(scene, tmp_path / "scene.json")
+    if not has_run:
+        path.unlink()
+        scene.layers = scene.layers[-2:]
+        save_scene(scene, tmp_path / "scene.json")
+    again = open_scene([tmp_path / "scene.json"])
+    mapped, energy = again.layers[-2:]
+    assert energy.result.conformations == scene.layers[-1].result.conformations
+    energy.settings = energy.settings.replace(bins=40)
+    mapped.settings = mapped.settings.replace(max_width=0.01) if has_run else mapped.settings
+    complete(again)
+    assert energy.result.surface.shape == (40, 40)
+    assert {label for held in energy.result.conformations for label in held} == (
+        {0} if has_run else {0, 1, 2}
+    )
+
+
+def test_stray_frames_make_no_basins_of_their_own(mapped):
+    xy = mapped[1].xy.copy()
+    xy[:6] += np.ptp(xy) * 0.3 * np.random.default_rng(0).normal(size=(6, 2))
+    assert sorted(replace(mapped[1], xy=xy).barriers().landscape.conformations) == [[0], [1], [2]]
 
 
 def test_an_old_result_is_computed_again_under_the_new_rules(window, mapped):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from imgui_bundle import ImVec2, ImVec4, imgui
 
-from .theme import Theme, em, faded, packed
+from .theme import Icon, Theme, em, faded, packed
 
 N = TypeVar("N", int, float)
 LABEL_SHARE = 0.40
@@ -26,6 +26,15 @@ def text(words: str, color: ImVec4 | None = None) -> None:
     imgui.text_unformatted(words)
     imgui.pop_text_wrap_pos()
     imgui.pop_style_color()
+
+
+def swatch(color: Sequence[float], name: str) -> None:
+    """A coloured dot and its name."""
+    imgui.push_font(None, imgui.get_style().font_size_base * 0.85)
+    imgui.text_colored(ImVec4(*color[:3], 1.0), Icon.DOT)
+    imgui.pop_font()
+    imgui.same_line(0, em(0.35))
+    imgui.text_unformatted(name)
 
 
 def note(words: str) -> None:

@@ -108,9 +108,12 @@ def complete(
             scene.run.source.index(progress)
     frames, scene.logs = read_timeline(scene)
     scene.clock.set_frames(frames)
-    while unsolved := scene.unsolved():  # a first view may ask for more
-        layer = unsolved[0]
+    scene.follow_results()
+    while layer := next(
+        (one for one in scene.unsolved() if not one.waits), None
+    ):  # a first view may ask for more
         scene.deliver(layer, layer.settings, layer.compute(scene.data, backend, scheduler, progress))
+        scene.follow_results()
 
 
 def _own_files(pattern: str) -> list[str]:

@@ -188,6 +188,13 @@ class Scene:
         """The layers whose result is not that of their settings."""
         return [layer for layer in self.layers if layer.settings != layer.solved]
 
+    def follow_results(self) -> list[Layer[Any]]:
+        """Mark as unsolved, and return, the layers that are computed from another's result which has changed."""
+        behind = [layer for layer in self.layers if layer.follow(self.layers)]
+        for layer in behind:
+            layer.solved = None
+        return behind
+
     def series(self) -> dict[str, Series]:
         """Every per-frame value that can be plotted."""
         return self.logs | {name: values for layer in self.layers for name, values in layer.series().items()}

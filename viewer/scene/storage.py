@@ -261,7 +261,7 @@ def _locate(recorded: Sequence[str], scene: Path, moved_to: list[str]) -> tuple[
 def _stands_alone(document: _Document) -> bool:
     """Whether the scene was saved with results only, its data being absent even then."""
     return bool(document.layers) and all(
-        entry.result and entry.kind != "landscape" for entry in document.layers
+        entry.result and (entry.kind != "landscape" or entry.style.get("map")) for entry in document.layers
     )
 
 

@@ -170,6 +170,8 @@ class Session:
 
     def compute(self, layer: Layer[Any], afresh: bool = False) -> None:
         """Start on a layer's settings, as `update` does whenever they change. `afresh` reuses no old result."""
+        if layer.waits:
+            return
         scene, settings, twin = self.scene, layer.settings, layer.copy()
         self._asked[layer.id] = settings
         self.failures.pop(layer.id, None)
@@ -215,8 +217,9 @@ class Session:
         self.watch.update()
         if self.active not in scene.layers:
             self.active = scene.layers[-1] if scene.layers else None
+        behind = scene.follow_results()
         for layer in scene.layers:
-            if layer.settings != self._asked.get(layer.id, layer.solved):
+            if layer in behind or layer.settings != self._asked.get(layer.id, layer.solved):
                 self.compute(layer)
         if not same(key := composition_key(scene), self._composed):
             self._composed = key

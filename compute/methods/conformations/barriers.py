@@ -7,16 +7,13 @@ from itertools import permutations
 
 import numpy as np
 
-from ...errors import InputError
-from ...timeseries.timing import TimeAxis
 from ..landscape import Landscape, LandscapeSettings
-from ..landscape.free_energy import of_variables
+from ..landscape.free_energy import compute
 from ..landscape.paths import Pathway
 from ..landscape.variables import Variables
 from ..method import Context
-from .bisection import SAME
 
-PERSISTENCE = 0.2  # kT; a shallower dip is no well
+SETTINGS = LandscapeSettings(periodic="none", persistence=0.2)  # kT; a shallower dip is no well
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +27,11 @@ class Barriers:
     paths: dict[tuple[int, int], Pathway]  # the lowest way across the map, for each a < b that has one
 
     @classmethod
-    def of(cls, xy: np.ndarray, labels: np.ndarray, count: int, unit: str, axis: TimeAxis) -> Barriers:
-        if np.ptp(xy, axis=0).max() < SAME:
-            raise InputError("All frames have the same shape, so the map has no barriers.")
-        is_wide = np.ptp(xy, axis=0) > 1e-3 * np.ptp(xy, axis=0).max()  # one distance alone maps on a line
-        names = [f"Map axis {number + 1}" for number in np.flatnonzero(is_wide)]
-        variables = Variables(
-            "The conformation map",
-            xy[:, is_wide].astype(float),
-            names,
-            [unit] * len(names),
-            [None] * len(names),
-            axis.times,
-            axis.unit,
-            axis.starts.tolist(),
-            None if axis.step else axis.durations(),
-            np.array(axis.frames),
-        )
-        # The conformations have passed a test of their own, so no well is dropped as noise.
-        settings = LandscapeSettings(periodic="none", significance=1.0, persistence=PERSISTENCE)
-        found = of_variables(variables, settings, Context(), refuses_few=False)
+    def of(cls, variables: Variables, count: int) -> Barriers:
+        found = compute(variables, SETTINGS, Context())
         assert found.track is not None
-        basins, wells = found.track.minima(found.graph), np.full(count, -1)
-        for label in np.unique(labels[labels >= 0]):
-            wells[label] = np.bincount(basins[labels == label] + 1).argmax() - 1
+        counts = found.track.overlap(found.graph, count)
+        wells = np.roll(counts, 1, axis=0).argmax(axis=0) - 1
 
         heights, errors, paths = np.where(np.eye(count), 0.0, np.inf), np.full((count, count), np.nan), {}
         for a, b in permutations(np.flatnonzero(wells >= 0).tolist(), 2):

@@ -170,8 +170,7 @@ def _limits(points: np.ndarray) -> tuple[Limits, Limits]:
 def map_plot(coloring: Coloring, barriers: Barriers | None, joined: bool, size: float, view: View) -> Plot:
     """With `barriers`, over its free energy and with the lowest paths between conformations."""
     result = coloring.clusters.result
-    name = {"stress": "Map axis", "svd": "Component", "tica": "TIC"}[result.settings.projection]
-    labels = with_unit(f"{name} 1", result.unit), with_unit(f"{name} 2", result.unit)
+    labels = with_unit(result.axis_names[0], result.unit), with_unit(result.axis_names[1], result.unit)
     plot = scatter_plot(
         coloring,
         result.xy,

@@ -14,9 +14,11 @@ import numpy as np
 from ...errors import InputError
 from ...timeseries.timing import TimeAxis
 from .. import load_method
+from ..landscape.variables import Variables
 from ..result import Result, part_from_arrays, part_to_arrays
 from .barriers import Barriers
 from .basins import Basins
+from .bisection import SAME
 from .contrast import Contrast, telling_distances
 from .kinetics import Kinetics
 from .landmarks import Atlas, Embedding
@@ -85,6 +87,11 @@ class Conformations(Result):
         return "Å" if len(self.pairs) else ""
 
     @property
+    def axis_names(self) -> tuple[str, str]:
+        name = {"stress": "Map axis", "svd": "Component", "tica": "TIC"}[self.settings.projection]
+        return f"{name} 1", f"{name} 2"
+
+    @property
     def duration(self) -> tuple[float, str]:
         """One step along `frames`, and its unit: ps where the file says, else the file's frames."""
         if math.isfinite(self.time_step):
@@ -136,7 +143,28 @@ class Conformations(Result):
 
     def barriers(self) -> Barriers:
         """The map's density as a free-energy landscape, and the barriers between conformations on it."""
-        return Barriers.of(self.xy, self.labels, self.count, self.unit, self.times)
+        return Barriers.of(self.variables(), self.count)
+
+    def variables(self, temperature: float | None = None) -> Variables:
+        """The map's axes, as those of a free energy."""
+        spans, axis = np.ptp(self.xy, axis=0), self.times
+        if spans.max() < SAME:
+            raise InputError("All frames have the same shape, so the map has no barriers.")
+        wide = np.flatnonzero(spans > 1e-3 * spans.max()).tolist()  # one distance alone maps on a line
+        return Variables(
+            "The conformation map",
+            self.xy[:, wide].astype(float),
+            [self.axis_names[number] for number in wide],
+            [self.unit] * len(wide),
+            [None] * len(wide),
+            axis.times,
+            axis.unit,
+            axis.starts.tolist(),
+            None if axis.step else axis.durations(),
+            np.array(axis.frames),
+            self.labels,
+            temperature,
+        )
 
     def summary(self) -> dict[str, Any]:
         kinetics, conformations = self.kinetics, []

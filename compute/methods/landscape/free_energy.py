@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..method import Context
 from . import pipeline
 from .bins import binned, per_axis
 from .formatting import NO_SITES
+from .hierarchy import Hierarchy
 from .hills import Hills
 from .result import Landscape
 from .samples import Samples
@@ -33,6 +35,8 @@ MOST_KEPT = 1 << 22  # points, of all the stages together
 
 def compute(data: Any, settings: LandscapeSettings, context: Context) -> Landscape:
     """Any landscape."""
+    if isinstance(data, Variables):  # those of a conformation map, which is drawn however few its frames
+        return pipeline.with_path(of_variables(data, settings, context, refuses_few=False))
     is_table = isinstance(data, Records)
     is_hills, is_run = is_table and data.header.is_hills, isinstance(data, Trajectory)
     if is_hills:
@@ -49,13 +53,13 @@ def compute(data: Any, settings: LandscapeSettings, context: Context) -> Landsca
     if is_hills:
         return pipeline.with_path(of_hills(data, settings, context))
     if isinstance(data, Records):
-        given = temperature = data.origin_files.options.temperature
+        given = data.origin_files.options.temperature
         variables, chosen, warnings = of_table(data, settings, context.progress)
     else:
-        given, temperature = data.provenance.options.temperature, data.temperature
+        given = data.provenance.options.temperature
         variables, chosen, warnings = of_run(data, settings, context.progress)
     unit = "kJ/mol" if given and settings.energy_unit == "auto" else settings.energy_unit
-    result = of_variables(variables, settings.replace(energy_unit=unit), context, temperature)
+    result = of_variables(variables, settings.replace(energy_unit=unit), context)
     return pipeline.with_path(
         replace(
             result,
@@ -76,20 +80,21 @@ def of_variables(
     variables: Variables,
     settings: LandscapeSettings,
     context: Context,
-    temperature: float | None = None,
+    *,
     refuses_few: bool = True,
 ) -> Landscape:
     variables, effective, warnings = usable(variables, refuses_few)
     grid, sigma, independent = binned(variables, settings, effective)
     smoothed = settings if settings.sigma is not None else settings.replace(sigma=sigma)
+    vouched = None if variables.labels is None else partial(_wells_of, variables.values[:], variables.labels)
     with Samples.of(grid, variables.values, variables.starts, variables.weights) as samples:
-        result = pipeline.of_samples(samples, smoothed, context, temperature)
+        result = pipeline.of_samples(samples, smoothed, context, variables.temperature, vouched)
     chosen = {"bins": grid.shape} if settings.bins is None else {}
     chosen |= {"sigma": sigma} if settings.sigma is None else {}
     if independent < FEWEST_SAMPLES[grid.dimensions - 1]:
         warnings.append(
             f"The run holds only about {counted(round(independent), 'independent sample')}, too few to trust this "
-            f"surface. Give a longer run{', or fewer --over' * (grid.dimensions > 1)}."
+            f"surface. Give a longer run{', or fewer --over' * (grid.dimensions > 1 and not vouched)}."
         )
     warnings += [
         text.replace("Lower --voxel", "Raise --bins").replace(
@@ -99,7 +104,8 @@ def of_variables(
     ]
     result = replace(result, settings=settings, chosen={**chosen, **result.chosen})
     if result.graph.evidence is not None:
-        track = None if variables.frames is None else Track(variables.frames, variables.values[:])
+        frames = variables.frames
+        track = None if frames is None else Track(frames, variables.values[:], variables.labels)
         result = replace(result, history=_history(result, variables, effective), track=track)
         if len(result.minima) > 1 and (unknown := _without_error(result)):
             warnings.append(
@@ -107,6 +113,18 @@ def of_variables(
                 f"error, which takes {FEWEST_PASSAGES} passages or more. Give a longer run."
             )
     return replace(result, warnings=tuple(warnings))
+
+
+def _wells_of(values: np.ndarray, labels: np.ndarray, hierarchy: Hierarchy, least: float) -> np.ndarray:
+    """The basin that holds most of each conformation, which has passed a test against noise of its own."""
+    deep = np.flatnonzero(hierarchy.persistence > least)
+    if hierarchy.surface.dimensions != values.shape[1]:
+        return deep[:0]
+    points = points_of(hierarchy.surface, values)
+    wells = np.append(hierarchy.merge(deep)[0], -1)[np.where(points >= 0, hierarchy.basins[points], -1)]
+    is_placed = (wells >= 0) & (labels >= 0)
+    wells, labels = wells[is_placed], labels[is_placed]
+    return deep[[np.bincount(wells[labels == label]).argmax() for label in np.unique(labels)]]
 
 
 def _without_error(result: Landscape, column: str = "share_error") -> str:

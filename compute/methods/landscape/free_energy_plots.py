@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...plots.colors import Tint, category_color, legible
-from ...plots.plot import Axis, Band, Figure, Line, Mark, Markers, Plot, Rule, Texts, xy
+from ...plots.colors import RGB, Tint, category_color, legible
+from ...plots.plot import EM, Axis, Band, Figure, Line, Mark, Markers, Plot, Rule, Texts, xy
 from ...words import with_unit
 from . import plots
 from .diagram import CHOSEN
@@ -29,20 +29,27 @@ def convergence_plot(result: Landscape, legend: bool = True) -> Plot:
     course = history.course(result.graph)[:, : MOST_CURVES + 1]
     marks: list[Mark] = []
     seen = [0.0, *course[len(course) // 8 :].ravel()]
-    for minimum in range(1, course.shape[1]):
-        color, value = legible(category_color(minimum - 1)), shares.free_energy[minimum]
+    colors = {minimum: _color(result, minimum) for minimum in range(1, course.shape[1])}
+    for minimum, color in colors.items():
+        value = shares.free_energy[minimum]
         if np.isfinite(reach := 2 * shares.free_energy_error[minimum]):
             low, high = np.full(2, value - reach), np.full(2, value + reach)
             marks.insert(0, Band(times[[0, -1]], low, high, Tint(color, 0.16)))
             seen += [value - reach, value + reach]
         share, energy = shares.texts(minimum)
         label = f"{minimum}: {energy}" + f" ({share}%)" * bool(share) if legend else ""
-        marks.append(Texts(xy(times[-1], value), [str(minimum)], color, offset=(5, 0), anchor=(0, 0.5)))
         marks.append(Line(xy(times, course[:, minimum]), color, label=label, name=f"minimum {minimum}"))
     low, high = float(np.nanmin(seen)), float(np.nanmax(seen))
-    margin = 0.08 * (high - low) or 1.0
+    margin, placed = 0.08 * (high - low) or 1.0, []
+    for minimum, color in colors.items():  # the numbers of curves that end together stand side by side
+        value = shares.free_energy[minimum]
+        taken = {column for at, column in placed if abs(at - value) < 1.6 * margin}
+        placed.append((value, column := min(set(range(MOST_CURVES)) - taken)))
+        offset = (5 + 0.7 * EM * column, 0)
+        marks.append(Texts(xy(times[-1], value), [str(minimum)], color, offset=offset, anchor=(0, 0.5)))
+    room = 0.06 + 0.04 * max((column for _, column in placed), default=0)
     return Plot(
-        Axis(with_unit("Time", unit), (times[0], times[-1] + 0.06 * (np.ptp(times) or 1)), grid=True),
+        Axis(with_unit("Time", unit), (times[0], times[-1] + room * (np.ptp(times) or 1)), grid=True),
         Axis(
             with_unit("ΔF from basin 0" if legend else "ΔF", result.surface.unit),
             (low - margin, high + margin),
@@ -53,6 +60,12 @@ def convergence_plot(result: Landscape, legend: bool = True) -> Plot:
         notice="" if marks else "There is no second basin to compare.",
         legend="below",
     )
+
+
+def _color(result: Landscape, minimum: int) -> RGB:
+    """Over a conformation map, that of the basin's largest conformation."""
+    hue = minimum - 1 if result.conformations is None else [*result.conformations[minimum], -1][0]
+    return legible(category_color(hue))
 
 
 def frames_of(result: Landscape, focus: Focus) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from .density import Density, estimate_density, significant_basins, symmetric_sh
 from .evidence import core_map, measure
 from .formatting import NO_SITES
 from .graph import FEW_SAMPLES, Evidence, Graph
-from .hierarchy import build
+from .hierarchy import Hierarchy, build
 from .result import Landscape
 from .samples import Samples
 from .settings import GRAPH_SETTINGS, LandscapeSettings
@@ -88,9 +89,16 @@ def of_grid(
 
 
 def of_samples(
-    samples: Samples, settings: LandscapeSettings, context: Context, temperature: float | None = None
+    samples: Samples,
+    settings: LandscapeSettings,
+    context: Context,
+    temperature: float | None = None,
+    vouched: Callable[[Hierarchy, float], np.ndarray] | None = None,
 ) -> Landscape:
-    """The landscape of any walkers, weighted or not: sites that are no noise, with errors and real crossings."""
+    """The landscape of any walkers, weighted or not: sites that are no noise, with errors and real crossings.
+
+    `vouched` gives the basins deeper than a threshold that need not pass the test against noise.
+    """
     context.progress.update(text="Smoothing the density")
     symmetry, share = samples.symmetry, 1.0 if samples.symmetry is None else symmetric_share(samples)
     if symmetry is not None and (
@@ -118,6 +126,8 @@ def of_samples(
     significant = significant_basins(
         hierarchy, samples, density, min(threshold, usual), settings.significance
     )
+    if vouched is not None:
+        significant[vouched(hierarchy, min(threshold, usual))] = True
     hierarchy = replace(hierarchy, significant=significant, percolation=(None,) * surface.dimensions)
     finest, evidence, warnings = Graph(hierarchy, 0.0), None, []
     if surface.shape != samples.grid.shape or surface.names != samples.grid.names:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...derive import derived
-from ...plots.colors import Tint
+from ...plots.colors import Tint, category_color
 from ...plots.plot import (
     EM,
     Axis,
@@ -22,6 +22,7 @@ from ...plots.plot import (
     Markers,
     Plot,
     Rule,
+    Texts,
     View,
     xy,
 )
@@ -138,6 +139,7 @@ def surface_plot(result: Landscape, focus: Focus, style: PlotStyle) -> SurfacePl
     rows = rows[plane.holds(graph.saddles[rows])]
     minima, saddles = plane.spots(graph.points[ids]), plane.spots(graph.saddles[rows])
     radius = EM * (0.5 if len(ids) <= 30 else 0.22)
+    marks += _conformation_badges(result, ids, minima)
     marks.append(Markers(saddles, BARRIER, 0.45 * radius, None if is_curve else "#ffffff"))
     marks += numbered(minima, graph.kind[ids], radius, focus)
     title = "Surface" if result.surface.dimensions <= 2 else f"Slice through minimum {anchor(result, focus)}"
@@ -149,6 +151,18 @@ def surface_plot(result: Landscape, focus: Focus, style: PlotStyle) -> SurfacePl
         rows,
         saddles,
     )
+
+
+def _conformation_badges(result: Landscape, ids: np.ndarray, places: np.ndarray) -> list[Mark]:
+    """A row beneath each minimum, in the colours of the conformation map."""
+    marks: list[Mark] = []
+    for minimum, place in zip(ids, places, strict=True):
+        held = result.conformations[minimum][:4] if result.conformations else []
+        for column, label in enumerate(held):
+            offset = (1.1 * EM * (column - (len(held) - 1) / 2), -1.1 * EM)
+            look = {"offset": offset, "plate": Tint("panel", 0.9), "rim": category_color(label)}
+            marks.append(Texts(place[None], [str(label)], size=0.72 * EM, **look))
+    return marks
 
 
 @derived

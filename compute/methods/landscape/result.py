@@ -65,6 +65,16 @@ class Landscape(Result):
         """Of a free energy: each basin's `share` and `free_energy`, with their errors."""
         return None if self.history is None else self.history.shares(self.graph)
 
+    @cached_property
+    def conformations(self) -> list[list[int]] | None:
+        """Over a conformation map: those that fill a fifth of each basin or lie mostly in it, the largest first."""
+        if self.track is None or self.track.labels is None:
+            return None
+        counts = self.track.overlap(self.graph)
+        is_held = (counts > 0) & ((5 * counts >= counts.sum(1, keepdims=True)) | (counts == counts.max(0)))
+        order = np.argsort(-counts, axis=1, kind="stable")
+        return [labels[held[labels]].tolist() for labels, held in zip(order[:-1], is_held, strict=False)]
+
     @property
     def tracer(self) -> Tracer:
         return Tracer(self.graph.hierarchy)

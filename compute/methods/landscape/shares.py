@@ -152,11 +152,19 @@ class Track:
 
     frames: np.ndarray  # (F,)
     values: np.ndarray  # (F,D)
+    labels: np.ndarray | None = None  # (F,) over a conformation map: each frame's conformation, or -1
 
     def minima(self, graph: Graph) -> np.ndarray:
         """(F,): the minimum in whose basin each frame lies, or -1."""
         points = points_of(graph.surface, self.values)
         return np.where(points >= 0, graph.labels(graph.hierarchy.basins[points]), -1)
+
+    def overlap(self, graph: Graph, count: int = 0) -> np.ndarray:
+        """(M+1,C): the frames of each of `count` conformations or more in each basin, and last those in none."""
+        assert self.labels is not None
+        counts = np.zeros((len(graph.points) + 1, max(count, self.labels.max() + 1) + 1), int)
+        np.add.at(counts, (self.minima(graph), self.labels), 1)
+        return counts[:, :-1]
 
     def distances(self, surface: Grid, point: int) -> np.ndarray:
         """(F,): from a grid point, in bins."""

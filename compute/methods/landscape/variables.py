@@ -41,6 +41,8 @@ class Variables:
     starts: Sequence[int] = (0,)  # the first row of each replica
     weights: Rows | None = None
     frames: np.ndarray | None = None  # of a trajectory
+    labels: np.ndarray | None = None  # (F,) of a conformation map: each frame's conformation, or -1
+    temperature: float | None = None
 
     def pieces(self, part: slice | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Values and their weights. An incomplete row is all NaN, and has no weight."""
@@ -168,6 +170,7 @@ def of_run(
         axis.starts.tolist(),
         weights,
         np.array(run.frames),
+        temperature=run.temperature,
     )
     return variables, bias.chosen, bias.warnings
 
@@ -211,6 +214,7 @@ def of_table(
         unit,
         starts,
         bias.weights(columns_of(table, slice(len(over), None))),
+        temperature=options.temperature,
     )
     return variables, ({} if settings.over else {"over": over}) | bias.chosen, bias.warnings
 

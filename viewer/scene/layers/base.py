@@ -121,6 +121,15 @@ class Layer(Generic[Style]):
         """The result for `settings`. It runs behind the window, and changes nothing."""
         raise NotImplementedError
 
+    def follow(self, layers: Sequence[Layer[Any]]) -> bool:
+        """Take up the result of another layer from which this one is computed. Returns whether that is new."""
+        return False
+
+    @property
+    def waits(self) -> bool:
+        """Whether it cannot be computed until the layer that it follows has been."""
+        return False
+
     def start_over(self) -> None:
         """Drop the result, as the data is being read in another way."""
         self.result = self.solved = None

@@ -10,13 +10,16 @@ from imgui_bundle import ImVec2, imgui
 
 from .....compute.errors import needs_run
 from .....compute.methods.conformations import Conformations
+from .....compute.methods.conformations.barriers import SETTINGS
 from .....compute.methods.conformations.contrast import distance_series
 from .....compute.methods.conformations.plots import Coloring, map_plot, scatter_plot
 from .....compute.plots.colors import Tint
 from .....compute.plots.plot import EM, Line, Markers, Plot
 from ....scene.layers.conformations.layer import ConformationsLayer, Pair, plotted_pairs
 from ....scene.layers.conformations.style import pack_frames, unpack_frames
+from ....scene.layers.landscape.layer import LandscapeLayer
 from ...base import Panel
+from ...layout import SIDEBAR
 from ...plots.view import Pointer
 from ...theme import Icon, Theme, em, faded
 from ...widgets import button, combo, icon_button, note, same_line_if_fits, tell, tooltip
@@ -103,19 +106,32 @@ def draw_map(scatter: Scatter, coloring: Coloring) -> None:
     _, lines = imgui.checkbox("Join", style.lines)
     tooltip("Join the frames in time order.")
     same_line_if_fits("Free energy ......")
-    _, energy = imgui.checkbox("Free energy", style.energy)
-    tooltip("Shade the map by −ln(density), and draw the lowest paths between conformations.")
+    if button("Free energy", "Show the map as a landscape: its basins, barriers and paths, with errors."):
+        _show_landscape(panel)
     same_line_if_fits("...")
     imgui.text_colored(Theme.MUTED, Icon.INFO)
     tooltip(HELP)
-    if (color, lines, energy) != (style.color, style.lines, style.energy):
-        panel.layer.restyle(color=color, lines=lines, energy=energy)
-    barriers = panel.derive(Conformations.barriers, result, title="Finding barriers") if energy else None
+    if (color, lines) != (style.color, style.lines):
+        panel.layer.restyle(color=color, lines=lines)
+    barriers = (
+        panel.derive(Conformations.barriers, result, title="Finding barriers") if style.energy else None
+    )
     if barriers and barriers.problem:
         note(barriers.problem)
     found = barriers and barriers.current
     if plot := panel.derive(map_plot, coloring, found, lines, style.point_size, scatter.view.view).value:
         scatter.draw(plot, coloring, result.xy)
+
+
+def _show_landscape(panel: Panel[ConformationsLayer]) -> None:
+    scene, name = panel.session.scene, panel.layer.name
+    layer = next((one for one in scene.layers_of(LandscapeLayer) if one.style.map == name), None)
+    if layer is None:
+        layer = LandscapeLayer({"map": name}, SETTINGS)
+        layer.name = "Free energy of the map"
+        scene.add(layer)
+    layer.visible, panel.session.active = True, layer
+    imgui.set_window_focus(SIDEBAR)  # or the map would keep its tab in front
 
 
 def draw_distances(scatter: Scatter, coloring: Coloring) -> None:

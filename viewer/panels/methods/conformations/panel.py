@@ -63,7 +63,6 @@ class ConformationsPanel(Panel[ConformationsLayer]):
             View("Populations", "right lower", of(tables.draw_populations, self), share=0.36),
             View("Tree", "right lower", of(tables.draw_tree, self)),
             View("Compare", "right lower", of(tables.draw_comparison, self, self._compared)),
-            View("Barriers", "right lower", of(tables.draw_barriers, self)),
             View("Conformations in time", "bottom", of(self._draw_time), share=0.1),
         ]
 

@@ -1,24 +1,20 @@
-"""The splitting tree, and the tables of populations, transitions, barriers and telling distances."""
+"""The splitting tree, and the tables of populations, transitions and telling distances."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from imgui_bundle import ImVec2, ImVec4, imgui
+from imgui_bundle import ImVec2, imgui
 
 from .....compute.methods.conformations import Conformations
 from .....compute.methods.conformations.kinetics import Kinetics
 from .....compute.methods.conformations.plots import Clusters, Coloring
-from .....compute.methods.landscape.free_energy_plots import frames_of
-from .....compute.methods.landscape.paths import Focus
 from .....compute.plots.colors import RGB
-from .....compute.timeseries.statistics import or_none
 from ....scene.layers.conformations.layer import ConformationsLayer, contrast
 from ...base import Panel
 from ...theme import Icon, Theme, em, packed
-from ...widgets import button, combo, heading, note, text, tooltip
-from ..landscape.free_energy import draw_basins
+from ...widgets import button, combo, heading, note, swatch, text, tooltip
 from .maps import pair_name
 
 MOST_COLUMNS = 40
@@ -56,12 +52,7 @@ def _share_cell(share: float, color: RGB, words: str = "") -> None:
 
 
 def _swatch(clusters: Clusters, node: int) -> None:
-    """A cluster's dot and name."""
-    imgui.push_font(None, imgui.get_style().font_size_base * 0.85)
-    imgui.text_colored(ImVec4(*clusters.color(node), 1.0), Icon.DOT)
-    imgui.pop_font()
-    imgui.same_line(0, em(0.35))
-    imgui.text_unformatted(clusters.result.tree.name(node))
+    swatch(clusters.color(node), clusters.result.tree.name(node))
 
 
 def _toggle_highlight(panel: Owner, result: Conformations, node: int) -> None:
@@ -157,40 +148,6 @@ def draw_populations(panel: Owner, coloring: Coloring) -> None:
     if len(clusters.nodes) > 1:
         heading("Transitions")
         _matrix(clusters, "transitions", clusters.nodes, lambda a, b: f"{kinetics.transitions[a, b]:,}")
-
-
-def draw_barriers(panel: Owner, coloring: Coloring) -> None:
-    result = coloring.clusters.result
-    if result.count < 2:
-        return note("There is one conformation, and so no barrier.")
-    outcome = panel.derive(Conformations.barriers, result, title="Finding barriers")
-    if (found := outcome.current) is None:
-        return panel.waiting(outcome)
-    landscape, nodes = found.landscape, np.asarray(result.tree.conformations)
-    if button(
-        "Show on the map", "Shade the map, and draw the lowest paths.", primary=panel.layer.style.energy
-    ):
-        panel.layer.restyle(energy=not panel.layer.style.energy)
-    imgui.same_line()
-    if button("Save the landscape…", "As a result of the landscape method, which opens with all its views."):
-        panel.files.export("Save the map's landscape", "map-landscape.npz", landscape.save)
-    names = {
-        minimum: ", ".join(map(result.tree.name, nodes[found.wells == minimum].tolist()))
-        for minimum in np.unique(found.wells[found.wells >= 0]).tolist()
-    }
-    chosen = Focus(draw_basins(landscape, None, names))
-    for way in found.direct_paths():
-        start, goal = way.minima[[0, -1]].tolist()
-        climb = landscape.text.climb(way)
-        height = f"about {climb.value:.1f}" if or_none(climb.error) is None else str(climb)
-        if imgui.selectable(f"{names[start]} → {names[goal]} climbs {height} kT", False)[0]:
-            chosen = Focus(start, goal, way)
-        tooltip("Click to go to a frame on this barrier.")
-    if len(frames := frames_of(landscape, chosen)):
-        panel.session.scene.clock.stop_at(int(frames[0]))
-    note(
-        "Conformations that share a well on the map are one basin. Those that no frames bridge have no climb."
-    )
 
 
 def _matrix(clusters: Clusters, name: str, nodes: Sequence[int], entry: Callable[[int, int], str]) -> None:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from imgui_bundle import imgui
 
 from .....compute.errors import SettingError
-from .....compute.methods.landscape import Landscape, LandscapeSettings
+from .....compute.methods.landscape import LandscapeSettings
 from .....compute.methods.landscape.free_energy_plots import convergence_plot, frames_of, visits_plot
+from .....compute.plots.colors import category_color
 from .....compute.settings import specs
 from .....compute.timeseries.records import Records
 from .....compute.words import counted
@@ -32,6 +34,7 @@ from ...widgets import (
     leave_room_for_auto,
     note,
     slider,
+    swatch,
     text,
     tooltip,
 )
@@ -42,11 +45,10 @@ _OWN = ("bias", "bins", "bias_unit")
 _NO_AXIS = "add an axis…"
 
 
-def draw_basins(
-    result: Landscape, chosen: int | None = None, names: Mapping[int, str] | None = None
-) -> int | None:
-    """The table of a free energy's basins, or of those that `names` has. Returns the minimum that was clicked."""
-    shares, unit, clicked = result.shares, result.surface.unit, None
+def _basin_table(shown: Shown) -> int | None:
+    """Returns the minimum that was clicked."""
+    result, clicked = shown.result, None
+    shares, unit = result.shares, result.surface.unit
     axes = ", ".join(result.surface.names)
     columns = [
         ("Basin", "Click to choose it, and go to its most typical frame.", 0.8),
@@ -54,6 +56,8 @@ def draw_basins(
         ("Share (%)", "Of the unbiased ensemble, ± its standard error. Few passages give no error.", 1.0),
         (f"ΔF ({unit})", "Of the whole basin, above that of the lowest minimum.", 1.1),
     ]
+    if shown.conformations is not None:
+        columns[1] = ("Conformations", "Those that fill a fifth of the basin, or lie mostly in it.", 1.9)
     flags = imgui.TableFlags_.row_bg | imgui.TableFlags_.no_saved_settings
     if shares is None or not imgui.begin_table("basins", len(columns), flags):
         return None
@@ -63,13 +67,18 @@ def draw_basins(
         imgui.table_next_column()
         imgui.text_colored(Theme.MUTED, title)
         tooltip(help)
-    names = {n: str(n) for n in range(min(len(result.minima), MOST_ROWS))} if names is None else names
-    for minimum, name in names.items():
+    for minimum in range(min(len(result.minima), MOST_ROWS)):
         imgui.table_next_column()
-        row = f"{name}##basin {minimum}"
-        if imgui.selectable(row, minimum == chosen, imgui.SelectableFlags_.span_all_columns)[0]:
+        row = f"{minimum}##basin {minimum}"
+        if imgui.selectable(row, minimum == shown.focus.start, imgui.SelectableFlags_.span_all_columns)[0]:
             clicked = minimum
-        for words in (result.text.place(result.minima.position[minimum]), *shares.texts(minimum)):
+        imgui.table_next_column()
+        if shown.conformations is None:
+            imgui.text_unformatted(result.text.place(result.minima.position[minimum]))
+        for conformation in shown.conformations[minimum] if shown.conformations else ():
+            swatch(category_color(conformation), str(conformation))
+            imgui.same_line()
+        for words in shares.texts(minimum):
             imgui.table_next_column()
             imgui.text_unformatted(words)
     imgui.end_table()
@@ -89,13 +98,15 @@ class FreeEnergy:
     def unused_settings(self) -> list[str]:
         """Those that the landscape's own form leaves out."""
         data = self.panel.session.scene.data
-        is_free_energy = isinstance(data, Records) or bool(self.layer.settings.over)
+        is_free_energy = isinstance(data, Records) or bool(self.layer.settings.over) or self.layer.is_of_map
         return [*_OWN, *["voxel", "select", "values", "column"] * is_free_energy]
 
     def controls(self) -> None:
         session, layer, result = self.panel.session, self.layer, self.layer.result
         data, chosen = session.scene.data, result.chosen if result else {}
         is_table = isinstance(data, Records)
+        if layer.is_of_map:
+            return self._of_map(chosen)
         if not is_table and session.scene.run is None:
             return
         heading("Free energy")
@@ -115,6 +126,15 @@ class FreeEnergy:
             changed, in_3d = imgui.checkbox("##in 3d", layer.style.in_3d)
             if changed:
                 self._show_in_3d(in_3d)
+
+    def _of_map(self, chosen: Mapping[str, Any]) -> None:
+        layer = self.layer
+        if layer.source is None:
+            return note("Of a conformation map that is not in the scene, so it is not computed again.")
+        note(
+            f"Follows the map of {layer.source.name}. A barrier along a direction that the map hides is lost."
+        )
+        layer.settings = edit(self.panel.session, layer.settings, ["bins"], chosen=chosen)
 
     def _show_in_3d(self, in_3d: bool) -> None:
         scene = self.panel.session.scene
@@ -181,7 +201,7 @@ class FreeEnergy:
             View("Persistence", "right lower", partial(self._views.persistence, shown)),
             View("Convergence and path", "bottom", partial(self._plots, shown), 0.3),
         ]
-        if shown.result.track is not None and self.panel.session.scene.run is not None:
+        if shown.is_linked:
             self._go_to_choice(shown)
         return views
 
@@ -200,12 +220,11 @@ class FreeEnergy:
         self._visited = chosen
 
     def _basins(self, shown: Shown) -> None:
-        if (minimum := draw_basins(shown.result, shown.focus.start)) is not None:
+        if (minimum := _basin_table(shown)) is not None:
             self.layer.restyle(**choice(shown.result, minimum))
 
     def _plots(self, shown: Shown) -> None:
-        is_linked = shown.result.track is not None and self.panel.session.scene.run is not None
-        parts = [self._convergence, *[self._visits] * is_linked, self._views.profile]
+        parts = [self._convergence, *[self._visits] * shown.is_linked, self._views.profile]
         width = (imgui.get_content_region_avail().x - 2 * imgui.get_style().item_spacing.x) / len(parts)
         for draw in parts:
             if imgui.begin_child(draw.__name__, (max(width, 1), 0), 0, imgui.WindowFlags_.no_scrollbar):

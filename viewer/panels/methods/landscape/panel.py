@@ -84,6 +84,7 @@ class LandscapePanel(Panel[LandscapeLayer]):
         surface, (low, high) = result.surface, ranges.energy
         skip = ["surface", "opacity"] * (surface.dimensions != 3) + ["host"] * (surface.host is None)
         skip += ["contours", "basins"] * (surface.dimensions == 1)
+        skip += ["pathways"] * bool(self.info and self.info.is_linked and not layer.style.in_3d)
         style = _slider(
             layer.style, "top", self.info.top if self.info else high, (low, 2 * high - low), surface.unit
         )
@@ -99,10 +100,12 @@ class LandscapePanel(Panel[LandscapeLayer]):
             self.layer.result,
         )
         heading("Method")
+        data = layer.map if layer.is_of_map else data
         is_run, columns = self.session.scene.run is not None, getattr(data, "columns", ())
         skip = ["seed", *(("column", "values") if is_run else ("select", "voxel", "significance"))]
         skip += ["column"] * (not columns) + ["axes", "hold"] * (getattr(data, "dimensions", 3) == 1)
         skip += self._free_energy.unused_settings()
+        skip += ["periodic", "axes", "hold"] * layer.is_of_map
         if data is None:  # a result without its data can only be simplified
             skip = [name for name in specs(type(settings)) if name not in GRAPH_SETTINGS]
         if result is not None and ranges is not None:

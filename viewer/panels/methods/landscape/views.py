@@ -98,7 +98,8 @@ class Views:
     ) -> None:
         """Describe the minimum or barrier under the pointer, and choose it on a click. Shift makes a path."""
         if minimum is not None:
-            tell(shown.text.minimum(minimum))
+            held = ", ".join(map(str, shown.conformations[minimum])) if shown.conformations else ""
+            tell(shown.text.minimum(minimum) + f"\nConformations: {held}" * bool(held))
             self._choose(shown, pointer, minimum)
         elif row is not None:
             tell(shown.text.barrier(row))
@@ -211,7 +212,7 @@ class Views:
     def _slice_axes(self, shown: Shown, axes: list[int]) -> None:
         names = [shown.text.axis(axis) for axis in range(shown.result.surface.dimensions)]
         if len(names) <= 2:
-            return note("Surface")
+            return note("Under each minimum are its conformations." if shown.conformations else "Surface")
         note(f"Slice at {anchor(shown.result, shown.focus)}")
         tooltip("The other coordinates are held at those of the chosen minimum.")
         width = (imgui.get_content_region_avail().x - em(5.8)) / 2

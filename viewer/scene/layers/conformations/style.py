@@ -93,7 +93,7 @@ class ConformationStyle(Settings):
         1.0, "Multiplies the size of the map's points.", unit="×", low=0.3, high=4.0, log=True
     )
     energy: bool = setting(
-        False, "Shade the map by its free energy, −ln(density), and find the barriers.", label="Free energy"
+        False, "Shade the map by its free energy, −ln(density), and draw the lowest paths.", label="Shading"
     )
 
     # Clusters are nodes of the splitting tree.

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .....compute.derive import derived
+from .....compute.errors import InputError
 from .....compute.formats.grids.plateaus import thinned
 from .....compute.methods.landscape import METHOD, Grid, Landscape, LandscapeSettings
 from .....compute.methods.landscape.formatting import Formatter
@@ -20,9 +21,10 @@ from .....compute.methods.landscape.plots import color_limits, minimum_at, slice
 from .....compute.model import Trajectory
 from .....compute.plots.colors import colormap, to_rgb
 from .....compute.plots.plot import Figure
+from .....compute.progress import Progress
 from ...primitives import ColorBar, Primitive
 from ...snapshot import Snapshot
-from ..base import Built, FirstView, MethodLayer, Pick, Reaction, Series
+from ..base import Built, FirstView, Layer, MethodLayer, Pick, Reaction, Series
 from .shapes import BARRIERS, FROM_ABOVE, MINIMA, PATHWAYS, highlight, molecules, nodes, pathways
 from .style import NOTHING, LandscapeStyle, choice, choice_of_hop
 from .surfaces import Relief, Space
@@ -38,6 +40,8 @@ class Shown(NamedTuple):
     text: Formatter
     network: Network
     top: float  # the energy of the isosurface, or else of the colour scale's end
+    is_linked: bool  # whether the timeline has the frames that the surface is made of
+    conformations: list[list[int]] | None  # those of each basin
 
 
 class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
@@ -46,6 +50,37 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
     style_type = LandscapeStyle
     method = METHOD
     style_flags = ("surface", "top", "colormap", "graph")
+
+    source: Layer[Any] | None = None  # the layer that `style.map` names, while it is in the scene
+    map: Any = None  # its result
+
+    @property
+    def is_of_map(self) -> bool:
+        track = self.result and self.result.track
+        return self.style.map is not None or (track is not None and track.labels is not None)
+
+    @property
+    def waits(self) -> bool:
+        return self.source is not None and self.map is None
+
+    def follow(self, layers: Sequence[Layer[Any]]) -> bool:
+        named = (one for one in layers if one.kind == "conformations" and one.name == self.style.map)
+        self.source = next(named, None)
+        last, self.map = self.map, self.source and self.source.result
+        return self.map is not None and self.map is not last
+
+    def compute(self, data: Any, backend: Any, scheduler: Any, progress: Progress) -> Landscape:
+        if not self.is_of_map:
+            return super().compute(data, backend, scheduler, progress)
+        if self.map is not None:
+            variables = self.map.variables(getattr(data, "temperature", None))
+            track = self.result and self.result.track
+            is_same = track is not None and np.array_equal(track.values, variables.values)
+            previous = self.result if is_same and np.array_equal(track.labels, variables.labels) else None
+            return self.method.run(variables, self.settings, backend, None, progress, previous)
+        if self.result is None:
+            raise InputError("This free energy is of a map that is gone. Add a Conformations layer.")
+        return super().compute(None, backend, scheduler, progress)
 
     def propose(self, result: Landscape, data: Any) -> FirstView:
         style = {} if result.settings.path is None else choice(result, *result.settings.path)
@@ -61,7 +96,7 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
             style |= {"surface": "isosurface", "opacity": 0.4}
         count = result.surface.dimensions  # wells are seen from above, a curve from the front
         camera = {} if count == 3 else {"direction": (0.0, 1.0, 0.0) if count == 1 else FROM_ABOVE}
-        if result.track is not None and isinstance(data, Trajectory):
+        if result.track is not None and (isinstance(data, Trajectory) or self.style.map):
             return FirstView({**style, "in_3d": False}, hide=())
         return FirstView(style, camera=camera)
 
@@ -82,8 +117,10 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
         network = network_of(
             result.graph, style.graph, focus, minimum_at(result, style.opened), result.settings.all_links
         )
-        if not style.in_3d and result.track is not None and snapshot.run is not None:
-            return Built([], Shown(result, focus, result.text, network, limits[1]))
+        is_linked = result.track is not None and (snapshot.run is not None or self.source is not None)
+        shown = Shown(result, focus, result.text, network, limits[1], is_linked, result.conformations)
+        if is_linked and not style.in_3d:
+            return Built([], shown)
         is_own = style.top is None and style.surface == "isosurface" and result.graph.evidence is not None
         span = (limits[0], _enclosing_level(surface)) if is_own and surface.dimensions == 3 else limits
         if surface.dimensions == 3:
@@ -102,9 +139,7 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
             shapes += molecules(
                 result, space, tuple(n for n in focus[:2] if n is not None) or (0,), snapshot.look
             )
-        return Built(
-            shapes + highlight(result, space, focus), Shown(result, focus, result.text, network, span[1])
-        )
+        return Built(shapes + highlight(result, space, focus), shown._replace(top=span[1]))
 
     def describe(self, pick: Pick, snapshot: Snapshot) -> str | None:
         if pick.shape.tag == MINIMA:

@@ -38,6 +38,7 @@ class LandscapeStyle(Settings):
     basins: bool = setting(True, "Draw the borders between basins on the map.")
     molecule: bool = setting(True, "Draw the molecule of the chosen minimum.")
     in_3d: bool = setting(True, "Draw the surface in the 3D view, in place of the atoms.", kind="hidden")
+    map: str | None = setting(None, "The layer whose conformation map the surface is over.", kind="hidden")
     graph: Scope = setting(
         "auto",
         "What the graph shows: all minima, their groups, what is near the chosen minimum or path, or the "
