@@ -26,18 +26,23 @@ def locate(
 
 def descend(values: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarray]:
     downhill, steps = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
-    width = int(stencil.shape[-1])
+    width, (distances, shifts, drops) = int(stencil.shape[-1]), _neighbours(stencil.offsets, stencil)
+    # Across a periodic axis of one point, a point is its own neighbour, and that is no way down.
+    drops[distances == 0] = np.inf
+    tables = stencil.shape, distances, shifts, drops, np.resize(stencil.weights, distances.shape[1])
     in_ranges(
-        lambda first, stop: rows.descend_rows(first, stop, values, *stencil, downhill, steps),
+        lambda first, stop: rows.descend_rows(first, stop, values, *tables, downhill, steps),
         len(values) // width,
-        grain=50_000 // width,
+        grain=SLAB_POINTS // width,
     )
     return downhill, steps
 
 
 def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.empty(len(downhill), np.int32)
-    rows.follow(downhill, steps, minima, labels)
+    labels = -2 - downhill  # which leaves WALL as it is
+    labels[minima] = np.arange(len(minima))
+    in_ranges(lambda start, stop: rows.shorten(start, stop, labels, steps), len(labels), grain=SLAB_POINTS)
+    rows.follow(labels, steps)
     return labels, steps
 
 
@@ -45,20 +50,18 @@ def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil:
     count = len(values) // int(stencil.shape[-1])
     slabs = min(count, len(values) // SLAB_POINTS + 1, 32)
     groups = [
-        (offsets, _beside(offsets, stencil))
+        (*_neighbours(offsets, stencil), _beside(offsets, stencil))
         for offsets in np.array_split(stencil.offsets, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
     ]
     expected = 14 * int(basins.max()) // slabs  # as white noise has: a table too small costs a second search
 
-    def search(job: tuple[int, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    def search(job: tuple[int, tuple[np.ndarray, ...]]) -> np.ndarray:
         slab, group = job
         span = (count * slab // slabs, count * (slab + 1) // slabs)
-        room = 1 << (3 * expected // 2 + 255).bit_length()
+        room = 1 << (3 * expected // 2 + 511).bit_length()
         while True:
             table = np.full((room, 5), WALL, np.int32)
-            found = rows.search_rows(
-                *span, values, basins, cells, stencil.shape, stencil.units, *group, table
-            )
+            found = rows.search_rows(*span, values, basins, cells, stencil.shape, *group, table)
             if found >= 0:
                 return table[:found].copy()
             room *= 4
@@ -66,9 +69,28 @@ def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil:
     return np.concatenate(list(ordered_map(search, product(range(slabs), groups))))
 
 
+def _neighbours(offsets: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distances, shifts and drops of rows.py, for each place and offset.
+
+    A neighbour beyond an open end is the point itself, and so are those that fill the offsets up to whole passes.
+    """
+    shape = stencil.shape
+    offsets = np.pad(offsets, ((0, -len(offsets) % rows.AT_ONCE), (0, 0)))
+    index = np.array(list(product(*((0, min(1, count - 1), count - 1) for count in shape))))[:, None]
+    crossed, wrapped = np.divmod(index + offsets, shape)
+    exists = ~((crossed != 0) & (stencil.units == 0)).any(axis=2)
+    strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+    distances, shifts = (wrapped - index) @ strides * exists, crossed @ stencil.units * exists
+    wins_ties = (distances < 0) | ((distances == 0) & (shifts != 0))
+    return distances, shifts.astype(np.int32), np.where(wins_ties, np.nextafter(0, -1), 0.0)
+
+
 def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
-    """For each offset, a bit for every other that leads to a neighbour of its point."""
+    """For any choice among each seven offsets, a bit for every offset that leads to a neighbour of their points."""
     if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
-        return np.zeros(len(offsets), np.int64)
+        return np.zeros((0, 1), np.int64)
     between = offsets[:, None] - offsets
-    return (between[:, :, None] == stencil.offsets).all(axis=3).any(axis=2) @ (1 << np.arange(len(offsets)))
+    each = (between[:, :, None] == stencil.offsets).all(axis=3).any(axis=2) @ (1 << np.arange(len(offsets)))
+    each = np.pad(each, (0, -len(each) % rows.AT_ONCE)).reshape(-1, 1, rows.AT_ONCE)
+    is_chosen = np.arange(1 << rows.AT_ONCE)[:, None] >> np.arange(rows.AT_ONCE) & 1
+    return np.bitwise_or.reduce(each * is_chosen, axis=2)

@@ -1,84 +1,44 @@
-"""Descent, labelling and the barrier search on a grid, a row of the last axis at a time."""
+"""Descent, labelling and the barrier search on a grid.
+
+Along each axis a point is the first, an inner one or the last, which makes 3ᴰ *places*. All points of one place have
+their neighbours at the same `distances` in memory, across the same `shifts`, and a neighbour is lower
+if the drop to it exceeds its entry in `drops`. A *stretch* of rows that share a place is
+treated as one long row, with vector instructions, and the ends of its rows are then done again, one by one.
+Indices are unsigned, since those cannot count from the end, which would rule out vector instructions.
+"""
 
 from typing import Any
 
 import numpy as np
-from numba import uint64
+from numba import int32, uint64
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
 from ..jit import helper, inlined, kernel
 
-UNKNOWN = -2
-MOST_OFFSETS = 31  # that one barrier search can take: each needs two bits
-
-
-@helper
-def _neighbour_runs(
-    row: int, shape: np.ndarray, units: np.ndarray, offsets: np.ndarray, runs: np.ndarray
-) -> int:
-    """Cut a row into runs of points whose neighbour is the same distance away in memory.
-
-    Fills `runs` with (first point, count, distance, shift, offset) and returns how many there are.
-    """
-    last = len(shape) - 1
-    width = shape[last]
-    spare = len(offsets)  # from here on, `runs` first gathers each offset's distance, shift and overruns
-    for k in range(len(offsets)):
-        runs[spare + k, 0], runs[spare + k, 1], runs[spare + k, 2] = 0, 0, 0
-    stride, rest = width, row
-    for axis in range(last - 1, -1, -1):
-        count = shape[axis]
-        index = rest % count
-        rest //= count
-        for k in range(len(offsets)):
-            step = offsets[k, axis]
-            if not 0 <= index + step < count:
-                runs[spare + k, 1] += step * units[axis]
-                runs[spare + k, 2] += units[axis] == 0
-                step -= step * count
-            runs[spare + k, 0] += step * stride
-        stride *= count
-    found = 0
-    for k in range(len(offsets)):
-        distance, shift, outside = runs[spare + k, 0], runs[spare + k, 1], runs[spare + k, 2]
-        if outside:
-            continue
-        step = offsets[k, last]
-        runs[found, 0], runs[found, 1] = row * width + (step < 0), width - abs(step)
-        runs[found, 2], runs[found, 3], runs[found, 4] = distance + step, shift, k
-        found += 1
-        if step and units[last]:
-            runs[found, 0], runs[found, 1] = row * width + (step > 0) * (width - 1), 1
-            runs[found, 2], runs[found, 3] = distance + step - step * width, shift + step * units[last]
-            runs[found, 4] = k
-            found += 1
-    return found
+AT_ONCE = 7  # offsets in one pass over a stretch; more would not fit the registers
+MOST_OFFSETS = 4 * AT_ONCE  # that one barrier search can take, with a bit each
+BITS = 1 << np.arange(MOST_OFFSETS)
+STRETCH = 1024  # points, so that what a pass reads stays in the fastest cache
 
 
 @inlined
-def _long_runs(runs: np.ndarray, count: int, long: np.ndarray) -> int:
-    """List the runs that cover a row's inner points, padded with the last, and return how many they are."""
-    found = 0
-    for run in range(count):
-        long[found] = run
-        found += runs[run, 1] > 1
-    for spare in range(found, found + 3):
-        long[spare] = long[max(found - 1, 0)]
-    return found
+def _stretch(row: int, stop_row: int, shape: np.ndarray) -> tuple[int, int]:
+    """The place of a row's inner points, and the row at which the stretch that starts with it stops."""
+    place, worth, rest, rows = 1, 3, row, 1
+    for axis in range(len(shape) - 2, -1, -1):
+        rest, index = rest // shape[axis], rest % shape[axis]
+        side = 0 if index == 0 else 2 if index == shape[axis] - 1 else 1
+        if worth == 3 and side == 1:
+            rows = min(shape[axis] - 1 - index, max(STRETCH // shape[-1], 1))
+        place, worth = place + side * worth, 3 * worth
+    return place, min(row + rows, stop_row)
 
 
 @inlined
-def _slope_rule(runs: np.ndarray, run: int, weights: np.ndarray) -> tuple[Any, ...]:
-    least = -5e-324 if runs[run, 2] < 0 else 0.0  # a level step counts if it leads to a lower number
-    return run, uint64(runs[run, 2]), weights[runs[run, 4]], least
-
-
-@inlined
-def _steeper(values: np.ndarray, point: Any, rule: Any, best: tuple[float, int]) -> tuple[float, int]:
-    run, distance, weight, least = rule
-    slope = (values[point] - values[point + distance]) * weight
-    better = (slope > best[0]) & (slope > least)
-    return slope if better else best[0], run if better else best[1]
+def _seven(row: np.ndarray, at: int) -> tuple[Any, ...]:
+    """As a tuple they stay in registers."""
+    return row[at], row[at + 1], row[at + 2], row[at + 3], row[at + 4], row[at + 5], row[at + 6]
 
 
 @kernel
@@ -87,63 +47,89 @@ def descend_rows(
     stop_row: int,
     values: np.ndarray,
     shape: np.ndarray,
-    units: np.ndarray,
-    offsets: np.ndarray,
+    distances: np.ndarray,
+    shifts: np.ndarray,
+    drops: np.ndarray,
     weights: np.ndarray,
     downhill: np.ndarray,
     steps: np.ndarray,
 ) -> None:
-    width = shape[-1]
-    runs = np.empty((2 * len(offsets), 5), np.int64)
-    steepest, chosen, long = np.empty(width), np.empty(width, np.int64), np.empty(len(runs) + 3, np.int64)
-    for row in range(first_row, stop_row):
-        for x in range(width):
-            steepest[x], chosen[x] = -1.0, -1
-        count, start = _neighbour_runs(row, shape, units, offsets, runs), row * width
-        for at in range(0, _long_runs(runs, count, long), 4):  # four in one pass spare loads and stores
-            a, b = _slope_rule(runs, long[at], weights), _slope_rule(runs, long[at + 1], weights)
-            c, d = _slope_rule(runs, long[at + 2], weights), _slope_rule(runs, long[at + 3], weights)
-            # Unsigned indices cannot count from the end, which lets the loop use vector instructions.
-            for i in range(uint64(1), uint64(width - 1)):
-                here = uint64(start) + i
-                best = _steeper(values, here, b, _steeper(values, here, a, (steepest[i], chosen[i])))
-                steepest[i], chosen[i] = _steeper(values, here, d, _steeper(values, here, c, best))
-        for x in (0, width - 1):
-            for run in range(count):
-                if 0 <= start + x - runs[run, 0] < runs[run, 1]:
-                    rule = _slope_rule(runs, run, weights)
-                    steepest[x], chosen[x] = _steeper(
-                        values, uint64(start + x), rule, (steepest[x], chosen[x])
-                    )
-        for x in range(width):
-            point, run = row * width + x, chosen[x]
-            if values[point] == np.inf:
-                downhill[point], steps[point] = WALL, 0
-            elif run < 0:
-                downhill[point], steps[point] = point, 0
-            else:
-                downhill[point], steps[point] = point + runs[run, 2], runs[run, 3]
+    width, row = shape[-1], first_row
+    steepest, chosen = np.empty(max(width, STRETCH)), np.empty(max(width, STRETCH), np.int64)
+    while row < stop_row:
+        place, stop = _stretch(row, stop_row, shape)
+        start, count = uint64(row * width), uint64((stop - row) * width)
+        for i in range(count):
+            steepest[i], chosen[i] = 0.0, -1
+        for at in range(0, len(weights) if width > 2 else 0, AT_ONCE):
+            away, weight = _seven(distances[place], at), _seven(weights, at)
+            for i in range(uint64(1), count - uint64(1)):
+                best, way = steepest[i], chosen[i]
+                for k in range(AT_ONCE):
+                    slope = _drop(values, start + i, away[k]) * weight[k]
+                    best, way = (slope if slope > best else best), (at + k if slope > best else way)
+                steepest[i], chosen[i] = best, way
+        away, across = distances[place], shifts[place]
+        for first in range(0, count, width):
+            chosen[first] = chosen[first + width - 1] = -1
+            for i in range(uint64(first), uint64(first + width)):
+                point, way = start + i, chosen[i]
+                if values[point] == np.inf:
+                    downhill[point], steps[point] = WALL, 0
+                elif way >= 0:
+                    downhill[point], steps[point] = point + uint64(away[uint64(way)]), across[uint64(way)]
+                else:
+                    its = place + (-1 if i == first else i == first + width - 1)
+                    way = _steepest(values, point, distances[its], drops[its], weights)
+                    downhill[point] = point + uint64(0 if way < 0 else distances[its, way])
+                    steps[point] = 0 if way < 0 else shifts[its, way]
+        row = stop
+
+
+@inlined
+def _steepest(
+    values: np.ndarray, point: Any, distances: np.ndarray, drops: np.ndarray, weights: np.ndarray
+) -> int:
+    best, way = -1.0, -1
+    for k in range(len(weights)):
+        drop = _drop(values, point, distances[k])
+        slope = drop * weights[k] if drop > drops[k] else -1.0
+        best, way = (slope if slope > best else best), (k if slope > best else way)
+    return way
+
+
+# While points are labelled, `basins` holds -2 - q for one that is only known to lead to point q.
 
 
 @kernel
-def follow(downhill: np.ndarray, shifts: np.ndarray, minima: np.ndarray, basins: np.ndarray) -> None:
-    """Fill `basins`, and turn each step's shift into the sum over the whole way down."""
-    for point in range(len(basins)):
-        basins[point] = WALL if downhill[point] == WALL else UNKNOWN
-    for basin in range(len(minima)):
-        basins[minima[basin]] = basin
-    for start in range(len(basins)):
-        point, total = start, 0
-        while basins[point] == UNKNOWN:
+def shorten(start: int, stop: int, basins: np.ndarray, shifts: np.ndarray) -> None:
+    """From the last point back, let each lead on to where its next one leads. No other points are touched."""
+    for i in range(stop - start):
+        point = uint64(stop - 1 - i)
+        onward = uint64(-2 - basins[point])
+        if onward - uint64(start) < uint64(stop - start):
+            basins[point] = basins[onward]
+            shifts[point] += shifts[onward]
+
+
+@kernel
+def follow(basins: np.ndarray, shifts: np.ndarray) -> None:
+    """Follow every way to its end, and turn each step's shift into the sum over the whole way down."""
+    for start in range(uint64(len(basins))):
+        if basins[start] >= WALL:
+            continue
+        point, total = uint64(-2 - basins[start]), shifts[start]
+        if basins[point] >= WALL:
+            basins[start], shifts[start] = basins[point], total + shifts[point]
+            continue
+        while basins[point] < WALL:
             total += shifts[point]
-            point = downhill[point]
-        basin = basins[point]
-        total += shifts[point]
-        point = start
-        while basins[point] == UNKNOWN:
-            basins[point] = basin
+            point = uint64(-2 - basins[point])
+        basin, total, point = basins[point], total + shifts[point], start
+        while basins[point] < WALL:
+            onward, basins[point] = uint64(-2 - basins[point]), basin
             shifts[point], total = total, total - shifts[point]
-            point = downhill[point]
+            point = onward
 
 
 @helper
@@ -161,71 +147,118 @@ def search_rows(
     basins: np.ndarray,
     cells: np.ndarray,
     shape: np.ndarray,
-    units: np.ndarray,
-    offsets: np.ndarray,
+    distances: np.ndarray,
+    shifts: np.ndarray,
+    drops: np.ndarray,
     beside: np.ndarray,
     table: np.ndarray,
 ) -> int:
     """Gather at the top of `table` the lowest edges that lead down from these rows, and return their number.
 
-    `beside[k]` has a bit for each offset whose point is a neighbour of offset k's. The table comes filled
-    with WALL, and its length is a power of two. Returns -1 if it is too small.
+    For the nth seven offsets, `beside[n, bits]` has a bit for each offset whose point touches one of theirs.
+    The table comes filled with WALL, and its length is a power of two. Returns -1 if it is too small.
     """
-    width, mask, used = shape[-1], len(table) - 1, 0
-    runs = np.empty((2 * len(offsets), 5), np.int64)
-    marks = np.empty(width, np.int64)  # per point, a bit for each edge to look at; above those, the bypassed
-    for row in range(first_row, stop_row):
-        # An edge down into another basin cannot be the lowest if a lower point of this basin also touches
-        # its far end. On a rough surface, that spares the table three edges in four.
-        for x in range(width):
-            marks[x] = 0
-        count = _neighbour_runs(row, shape, units, offsets, runs)
-        for run in range(count):
-            here, there = uint64(runs[run, 0]), uint64(runs[run, 0] + runs[run, 2])
-            place, crossing = uint64(runs[run, 0] - row * width), runs[run, 3]
-            bit, touched, wins_ties = (
-                1 << runs[run, 4],
-                beside[runs[run, 4]] << MOST_OFFSETS,
-                runs[run, 2] <= 0,
-            )
-            for i in range(uint64(runs[run, 1])):
-                own, other = values[here + i], values[there + i]
-                lower = ((other < own) | ((other == own) & wins_ties)) & (own < np.inf)
-                same = (basins[here + i] == basins[there + i]) & (
-                    cells[here + i] == cells[there + i] + crossing
-                )
-                # With no branch: `touched` toward the same basin, `bit` toward another, nothing uphill.
-                marks[place + i] |= -np.int64(lower) & (bit ^ (-np.int64(same) & (bit ^ touched)))
-        wanted = 0
-        for x in range(width):
-            marks[x] &= ~(marks[x] >> MOST_OFFSETS)
-            wanted |= marks[x]
-        for run in range(count):
-            bit = 1 << runs[run, 4]
-            for high in range(runs[run, 0], runs[run, 0] + (runs[run, 1] if wanted & bit else 0)):
-                if not marks[uint64(high - row * width)] & bit:
+    width, row, used = shape[-1], first_row, 0
+    # Per point, a bit for each offset whose point is lower, and for each whose point lies in another basin.
+    lower, foreign = np.empty(max(width, STRETCH), np.int64), np.empty(max(width, STRETCH), np.int32)
+    while row < stop_row:
+        place, stop = _stretch(row, stop_row, shape)
+        start, count = uint64(row * width), uint64((stop - row) * width)
+        for i in range(count):
+            lower[i], foreign[i] = 0, 0
+        for at in range(0, distances.shape[1] if width > 2 else 0, AT_ONCE):
+            away, across = _seven(distances[place], at), _seven(shifts[place], at)
+            least, bit = _seven(drops[place], at), _seven(BITS, at)
+            for i in range(uint64(1), count - uint64(1)):
+                below = lower[i]
+                for k in range(AT_ONCE):
+                    below |= bit[k] if _drop(values, start + i, away[k]) > least[k] else 0
+                lower[i] = below
+            for i in range(uint64(1), count - uint64(1)):
+                some = foreign[i]
+                for k in range(AT_ONCE):
+                    is_foreign = _is_foreign(basins, cells, start + i, away[k], across[k])
+                    some = int32(some | (int32(bit[k]) if is_foreign else int32(0)))
+                foreign[i] = some
+        for first in range(0, count, width):
+            for x in (0, width - 1):
+                i, its, below, apart = uint64(first + x), uint64(place + (1 if x else -1)), 0, 0
+                for k in range(uint64(distances.shape[1])):
+                    apart |= (
+                        BITS[k]
+                        if _is_foreign(basins, cells, start + i, distances[its, k], shifts[its, k])
+                        else 0
+                    )
+                for k in range(uint64(distances.shape[1] if apart else 0)):
+                    below |= BITS[k] if _drop(values, start + i, distances[its, k]) > drops[its, k] else 0
+                lower[i], foreign[i] = below, apart
+            for i in range(uint64(first), uint64(first + width)):
+                point, below, apart = start + i, lower[i], np.int64(foreign[i])
+                if not below & apart or values[point] == np.inf:
                     continue
-                low = high + runs[run, 2]
-                a, b, shift = basins[high], basins[low], runs[run, 3] + cells[low] - cells[high]
-                marked = low  # inverted where the key has the basins the other way round
-                if a > b or (a == b and shift < 0):
-                    a, b, shift, marked = b, a, -shift, ~low
-                slot = uint64(scramble(a, b, shift) & mask)
-                while table[slot, BASIN_A] != WALL and not (
-                    table[slot, BASIN_A] == a and table[slot, BASIN_B] == b and table[slot, SHIFT] == shift
-                ):
-                    slot = uint64(slot + uint64(1)) & uint64(mask)
-                if table[slot, BASIN_A] == WALL:
-                    used += 1
+                # An edge down into another basin cannot be the lowest if a lower point of this basin also
+                # touches its far end.
+                edges, inside = below & apart, below & ~apart
+                for n in range(len(beside)):
+                    edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
+                while edges:
+                    k, edges = trailing_zeros(edges), edges & edges - 1
+                    high, x = np.int64(point), np.int64(i) - first
+                    its = place + (-1 if x == 0 else x == width - 1)
+                    used += _enter(
+                        table, values, basins, cells, high, high + distances[its, k], shifts[its, k]
+                    )
                     if 3 * used > 2 * len(table):
                         return -1
-                    table[slot, BASIN_A], table[slot, BASIN_B], table[slot, SHIFT] = a, b, shift
-                else:
-                    rival, its_low = table[slot, POINT_A], max(table[slot, POINT_B], ~table[slot, POINT_B])
-                    later = high > rival or (high == rival and low >= its_low)
-                    if values[high] > values[rival] or (values[high] == values[rival] and later):
-                        continue
-                table[slot, POINT_A], table[slot, POINT_B] = high, marked
+        row = stop
+    return _gather(table)
+
+
+@inlined
+def _drop(values: np.ndarray, point: Any, distance: int) -> float:
+    return values[point] - values[point + uint64(distance)]
+
+
+@inlined
+def _is_foreign(basins: np.ndarray, cells: np.ndarray, point: Any, distance: int, shift: int) -> bool:
+    other = point + uint64(distance)
+    return (basins[point] != basins[other]) | (cells[point] != int32(cells[other] + shift))
+
+
+@inlined
+def _enter(
+    table: np.ndarray,
+    values: np.ndarray,
+    basins: np.ndarray,
+    cells: np.ndarray,
+    high: int,
+    low: int,
+    shift: int,
+) -> bool:
+    """Keep an edge if it is the lowest so far between its basins. Returns whether it is their first."""
+    a, b, shift, mask = basins[high], basins[low], shift + cells[low] - cells[high], len(table) - 1
+    marked = low  # inverted where the key has the basins the other way round
+    if a > b or (a == b and shift < 0):
+        a, b, shift, marked = b, a, -shift, ~low
+    slot = uint64(scramble(a, b, shift) & mask)
+    while table[slot, BASIN_A] != WALL and not (
+        table[slot, BASIN_A] == a and table[slot, BASIN_B] == b and table[slot, SHIFT] == shift
+    ):
+        slot = uint64(slot + uint64(1)) & uint64(mask)
+    is_first = table[slot, BASIN_A] == WALL
+    if is_first:
+        table[slot, BASIN_A], table[slot, BASIN_B], table[slot, SHIFT] = a, b, shift
+    else:
+        rival, its_low = table[slot, POINT_A], max(table[slot, POINT_B], ~table[slot, POINT_B])
+        later = high > rival or (high == rival and low >= its_low)
+        if values[high] > values[rival] or (values[high] == values[rival] and later):
+            return False
+    table[slot, POINT_A], table[slot, POINT_B] = high, marked
+    return is_first
+
+
+@inlined
+def _gather(table: np.ndarray) -> int:
     used = 0
     for entry in range(len(table)):
         a, b, shift, low = (
