@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from landscape import naive
+from scipy.ndimage import gaussian_filter
 
 from kinetrace.compute import landscape
 from kinetrace.compute.kernels.backend import CPU
@@ -64,6 +65,23 @@ def test_ties_fall_alike_on_both_back_ends(cuda):
     on_cpu, on_card = (landscape(values, periodic="0,2", persistence=0, backend=b) for b in (CPU, cuda))
     for name in ("downhill", "basins", "cells", "links", "death"):
         assert np.array_equal(getattr(on_cpu.graph.hierarchy, name), getattr(on_card.graph.hierarchy, name))
+
+
+@pytest.mark.parametrize("shape", [(3000,), (70, 45), (24, 50, 31), (9, 12, 8, 14), (5, 6, 5, 7, 6)])
+@pytest.mark.parametrize("decimals", [1, 15])
+def test_smooth_surfaces_of_many_stretches_come_out_alike_on_both_back_ends(shape, decimals, cuda):
+    random = np.random.default_rng(len(shape))
+    values = gaussian_filter(random.normal(size=shape), 4, mode="wrap")
+    values = ((values - values.mean()) / values.std()).round(decimals)
+    values[values > 2] = np.inf
+    periodic = ",".join(map(str, range(0, len(shape), 2)))
+    on_cpu, on_card = (
+        landscape(values, periodic=periodic, persistence=0, max_energy=np.inf, backend=b) for b in (CPU, cuda)
+    )
+    for name in ("downhill", "basins", "cells"):
+        assert np.array_equal(getattr(on_cpu.graph.hierarchy, name), getattr(on_card.graph.hierarchy, name))
+    assert len(on_cpu.barriers)
+    assert naive.barriers_of(on_cpu) == naive.barriers_of(on_card)
 
 
 def test_tables_that_start_too_small_grow(cuda):

@@ -66,4 +66,4 @@ def looks_like_density(grid: Grid) -> bool:
         return False
     total = sample.mean() * grid.values.size
     is_normalised = min(abs(total - 1), abs(total * abs(np.linalg.det(grid.steps)) - 1)) < 0.02
-    return bool(is_normalised or (np.median(sample) < 0.02 * sample.max() and sample.max() < 1e4))
+    return bool(is_normalised or (sample.max() < 1e4 and np.mean(sample < 0.02 * sample.max()) > 0.5))

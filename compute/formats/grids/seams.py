@@ -27,7 +27,7 @@ def ends_repeat(values: np.ndarray, axis: int) -> bool:
     """Whether the last plane is the first again. Flat planes, as at a wall or in a vacuum, show nothing."""
     if values.shape[axis] < 4:
         return False
-    first, second, last = (np.take(values, index, axis).astype(float) for index in (0, 1, -1))
+    first, second, last = (np.array(np.moveaxis(values, axis, 0)[index], float) for index in (0, 1, -1))
     # That two empty places match shows nothing.
     if values.ndim > 1 and (first == last).any() and (level := plateau(values)) is not None:
         first, second, last = (plane[(first != level) | (last != level)] for plane in (first, second, last))
@@ -40,7 +40,7 @@ def ends_repeat(values: np.ndarray, axis: int) -> bool:
     slack = 1e-3 * float(np.median(change)) if change.size else 0.0
     # Within a hard wall, rounding in the coordinates changes the energy in its leading digits.
     with np.errstate(invalid="ignore"):
-        same = np.isclose(first, last, rtol=0, atol=slack, equal_nan=True)
+        same = (np.abs(first - last) <= slack) | (first == last) | (np.isnan(first) & np.isnan(last))
     return bool(same.mean() > 0.9)
 
 

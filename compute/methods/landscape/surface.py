@@ -55,7 +55,7 @@ def prepare(
                 f"{grid.name}: read as a density, whose energy is −ln of it. Use --values energy if that is wrong."
             )
         grid = from_density(grid, sigma)
-    if not np.isfinite(grid.values).any():
+    if not (np.isfinite(grid.values.flat[0]) or np.isfinite(grid.values).any()):
         raise InputError(f"{grid.name}: no value is finite, so there is no surface.")
     if is_energy and settings.values == "auto" and looks_like_density(grid):
         grid = grid.warn(
@@ -208,9 +208,10 @@ def _subset(
 def with_walls(grid: Grid, ceiling: float | None) -> Grid:
     # A caller may change an array later; nobody changes what was read from a file.
     values = np.array(grid.values, np.float64, order="C", copy=None if grid.origin_files else True)
-    if not -LARGEST < values.min() <= values.max() < LARGEST:
+    lowest, highest = float(values.min()), float(values.max())
+    if not -LARGEST < lowest <= highest < LARGEST:
         values = np.where(np.abs(values) < LARGEST, values, np.inf)
-    lowest = float(values.min())
+        lowest, highest = float(values.min()), math.inf
     if lowest == np.inf:
         raise InputError(f"{grid.name}: every point is a wall. Check the values, and any --hold.")
     if ceiling is not None:
@@ -218,5 +219,5 @@ def with_walls(grid: Grid, ceiling: float | None) -> Grid:
             raise InputError(
                 f"--max-energy {ceiling:g} leaves nothing: the lowest value of {grid.name} is {lowest:g}."
             )
-        values = np.where(values > ceiling, np.inf, values) if values.max() > ceiling else values
+        values = np.where(values > ceiling, np.inf, values) if highest > ceiling else values
     return replace(grid, values=values)

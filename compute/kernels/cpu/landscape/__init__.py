@@ -49,9 +49,10 @@ def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[
 def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil: Stencil) -> np.ndarray:
     count = len(values) // int(stencil.shape[-1])
     slabs = min(count, len(values) // SLAB_POINTS + 1, 32)
+    nearest = stencil.offsets[np.argsort(np.abs(stencil.offsets).sum(axis=1), kind="stable")]
     groups = [
         (*_neighbours(offsets, stencil), _beside(offsets, stencil))
-        for offsets in np.array_split(stencil.offsets, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
+        for offsets in np.array_split(nearest, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
     ]
     expected = 14 * int(basins.max()) // slabs  # as white noise has: a table too small costs a second search
 
@@ -89,8 +90,9 @@ def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
     """For any choice among each seven offsets, a bit for every offset that leads to a neighbour of their points."""
     if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
         return np.zeros((0, 1), np.int64)
-    between = offsets[:, None] - offsets
-    each = (between[:, :, None] == stencil.offsets).all(axis=3).any(axis=2) @ (1 << np.arange(len(offsets)))
+    digits = 5 ** np.arange(offsets.shape[1])  # a difference of two offsets has five values on each axis
+    codes = offsets @ digits
+    each = np.isin(codes[:, None] - codes, stencil.offsets @ digits) @ rows.BITS[: len(offsets)]
     each = np.pad(each, (0, -len(each) % rows.AT_ONCE)).reshape(-1, 1, rows.AT_ONCE)
     is_chosen = np.arange(1 << rows.AT_ONCE)[:, None] >> np.arange(rows.AT_ONCE) & 1
     return np.bitwise_or.reduce(each * is_chosen, axis=2)

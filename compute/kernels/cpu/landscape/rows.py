@@ -167,19 +167,25 @@ def search_rows(
         for i in range(count):
             lower[i], foreign[i] = 0, 0
         for at in range(0, distances.shape[1] if width > 2 else 0, AT_ONCE):
-            away, across = _seven(distances[place], at), _seven(shifts[place], at)
-            least, bit = _seven(drops[place], at), _seven(BITS, at)
-            for i in range(uint64(1), count - uint64(1)):
-                below = lower[i]
-                for k in range(AT_ONCE):
-                    below |= bit[k] if _drop(values, start + i, away[k]) > least[k] else 0
-                lower[i] = below
+            away, across, bit = _seven(distances[place], at), _seven(shifts[place], at), _seven(BITS, at)
             for i in range(uint64(1), count - uint64(1)):
                 some = foreign[i]
                 for k in range(AT_ONCE):
                     is_foreign = _is_foreign(basins, cells, start + i, away[k], across[k])
                     some = int32(some | (int32(bit[k]) if is_foreign else int32(0)))
                 foreign[i] = some
+        borders = 0
+        for i in range(count):
+            borders += foreign[i] != 0
+        # Where borders are few the surface is smooth, and the nearest neighbours rule out most edges.
+        known = distances.shape[1] if 2 * borders > count else AT_ONCE
+        for at in range(0, known if width > 2 else 0, AT_ONCE):
+            away, least, bit = _seven(distances[place], at), _seven(drops[place], at), _seven(BITS, at)
+            for i in range(uint64(1), count - uint64(1)):
+                below = lower[i]
+                for k in range(AT_ONCE):
+                    below |= bit[k] if _drop(values, start + i, away[k]) > least[k] else 0
+                lower[i] = below
         for first in range(0, count, width):
             for x in (0, width - 1):
                 i, its, below, apart = uint64(first + x), uint64(place + (1 if x else -1)), 0, 0
@@ -189,22 +195,24 @@ def search_rows(
                         if _is_foreign(basins, cells, start + i, distances[its, k], shifts[its, k])
                         else 0
                     )
-                for k in range(uint64(distances.shape[1] if apart else 0)):
+                for k in range(uint64(known if apart else 0)):
                     below |= BITS[k] if _drop(values, start + i, distances[its, k]) > drops[its, k] else 0
                 lower[i], foreign[i] = below, apart
             for i in range(uint64(first), uint64(first + width)):
                 point, below, apart = start + i, lower[i], np.int64(foreign[i])
-                if not below & apart or values[point] == np.inf:
+                if not apart or values[point] == np.inf:
                     continue
                 # An edge down into another basin cannot be the lowest if a lower point of this basin also
                 # touches its far end.
-                edges, inside = below & apart, below & ~apart
+                edges, inside = (below | -1 << known) & apart, below & ~apart
                 for n in range(len(beside)):
                     edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
                 while edges:
                     k, edges = trailing_zeros(edges), edges & edges - 1
                     high, x = np.int64(point), np.int64(i) - first
                     its = place + (-1 if x == 0 else x == width - 1)
+                    if not _drop(values, point, distances[its, k]) > drops[its, k]:
+                        continue
                     used += _enter(
                         table, values, basins, cells, high, high + distances[its, k], shifts[its, k]
                     )
