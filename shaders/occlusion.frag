@@ -3,10 +3,10 @@
 #include "camera.glsl"
 #include "gbuffer.glsl"
 
-uniform sampler2D u_depths;
+uniform sampler2D u_depths; // at the size of this target
 uniform sampler2D u_normals;
-uniform float u_step;    // pixels of the depth buffer per pixel of this target
-uniform vec2 u_reach;    // of the nearest and the furthest sample, in pixels of the depth buffer
+uniform float u_step;    // pixels of the G-buffer per pixel of this target
+uniform vec2 u_reach;    // of the nearest and the furthest sample, in pixels of the G-buffer
 uniform int u_samples;
 
 out vec2 o_open; // how much is blocked, and the depth it holds for
@@ -14,8 +14,8 @@ out vec2 o_open; // how much is blocked, and the depth it holds for
 const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
 
 void main() {
-    ivec2 pixel = ivec2(gl_FragCoord.xy * u_step);
-    float stored = texelFetch(u_depths, pixel, 0).r;
+    ivec2 pixel = ivec2(min(gl_FragCoord.xy * u_step, u_size - 1.0));
+    float stored = texelFetch(u_depths, ivec2(gl_FragCoord.xy), 0).r;
     if (stored >= 1.0) discard;
     float z = decode_depth(stored);
     vec3 here = to_eye(vec2(pixel) + 0.5, z);
@@ -29,13 +29,13 @@ void main() {
     vec2 heading = vec2(cos(turn), sin(turn));
     const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
 
+    vec2 last = vec2(textureSize(u_depths, 0) - 1);
+    float within = floor(0.5 * u_step) + 0.5; // where in a coarse pixel its depth was taken
     float blocked = 0.0, total = 1e-6;
-    int count = stored < 1.0 ? u_samples : 0; // llvmpipe runs on after a discard
-    for (int i = 0; i < count; ++i) {
-        vec2 there = floor(vec2(pixel) + 0.5 + heading * reach);
-        vec2 held = clamp(there, vec2(0.0), u_size - 1.0);
-        float other = texelFetch(u_depths, ivec2(held), 0).r;
-        vec3 offset = to_eye(held + 0.5, decode_depth(other)) - here;
+    for (int i = 0; i < u_samples; ++i) {
+        vec2 there = floor(clamp(gl_FragCoord.xy + heading * (reach / u_step), vec2(0.0), last));
+        float other = texelFetch(u_depths, ivec2(there), 0).r;
+        vec3 offset = to_eye(there * u_step + within, decode_depth(other)) - here;
         float squared = dot(offset, offset) + 1e-20;
         float limit = 5.0 * reach * pixel_length(z);
         // Above the surface, and above all nearer the viewer: that is what tells a pocket from a bump.

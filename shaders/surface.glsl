@@ -13,7 +13,6 @@ const bool LIT = true;
 #endif
 
 layout(location = 0) out vec4 o_color;
-layout(location = 1) out vec4 o_id;
 
 vec4 resolve(vec4 paint) {
 #ifdef MAPPED
@@ -29,6 +28,8 @@ vec4 encode_id(int id) { return vec4((ivec4(id) >> ivec4(0, 8, 16, 24)) & 255) /
 
 #ifdef TRANSLUCENT
 #include "lighting.glsl"
+
+layout(location = 1) out vec4 o_id;
 
 uniform sampler2D u_opaque_depth;
 uniform sampler2D u_peeled_depth;
@@ -49,7 +50,8 @@ void surface(float z, vec3 normal, vec4 paint, float wash, int id) {
     gl_FragDepth = depth;
 }
 #else
-layout(location = 2) out vec2 o_normal;
+layout(location = 1) out vec2 o_normal;
+layout(location = 2) out vec4 o_id; // last, so that a file's picture can do without its target
 
 void surface(float z, vec3 normal, vec4 paint, float wash, int id) {
     if (z < u_depth.x) discard;

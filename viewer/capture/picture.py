@@ -13,7 +13,7 @@ import numpy as np
 from ...compute.errors import InputError
 from ...compute.files import atomic
 from ...compute.progress import Progress
-from ..scene.embedded import embed_scene
+from .png import write_png
 
 if TYPE_CHECKING:
     from ..graphics.renderer import Renderer
@@ -86,19 +86,14 @@ def save_picture(path: str | os.PathLike[str], pixels: np.ndarray, scene_json: s
 
 
 def write_picture(path: Path, pixels: np.ndarray, scene_json: str | None = None) -> None:
-    from PIL import Image, PngImagePlugin
-
-    image = Image.fromarray(np.ascontiguousarray(pixels))
     opaque = pixels.shape[2] == 3 or pixels[..., 3].min() == 255
-    if path.suffix.lower() != ".png":
-        flat = image.convert("RGB") if opaque else Image.fromarray(on_white(pixels))
-        flat.save(path, "JPEG", quality=95, subsampling=0)
-        return
-    notes = PngImagePlugin.PngInfo()
-    notes.add_text("Software", "kinetrace")
-    (image.convert("RGB") if opaque else image).save(path, "PNG", pnginfo=notes, compress_level=4)
-    if scene_json is not None:
-        embed_scene(path, scene_json)
+    if path.suffix.lower() == ".png":
+        return write_png(path, pixels[..., :3] if opaque else pixels, scene_json)
+    from PIL import Image
+
+    Image.fromarray(pixels[..., :3] if opaque else on_white(pixels)).save(
+        path, "JPEG", quality=95, subsampling=0
+    )
 
 
 def on_white(pixels: np.ndarray) -> np.ndarray:

@@ -135,7 +135,7 @@ class Renderer:
 
         Opaque things come first, so an atom can be picked through its polyhedron.
         """
-        if self._last is None:
+        if self._last is None or self._last[0].for_file:
             return None
         view, fine, items = self._last
         if not (0 <= x < view.size[0] and 0 <= y < view.size[1]):
@@ -146,7 +146,8 @@ class Renderer:
         width, height = np.minimum(centre.astype(int) + reach + 1, fine.size) - low
         for names in (GBUFFER, NEAREST_LAYER)[: 1 + any(item.translucent for item in items)]:
             framebuffer = self.device.targets.framebuffer(fine.size, *names)
-            data = framebuffer.read((int(low[0]), int(low[1]), int(width), int(height)), 4, attachment=1)
+            window = int(low[0]), int(low[1]), int(width), int(height)
+            data = framebuffer.read(window, 4, attachment=len(names) - 2)
             ids = np.frombuffer(data, dtype="<u4").reshape(height, width)
             rows, columns = np.nonzero(ids)
             if len(rows):

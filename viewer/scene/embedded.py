@@ -12,22 +12,28 @@ from ...compute.files import atomic
 
 SCENE_KEY = "kinetrace-scene"
 LARGEST_SCENE = 256 << 20
-_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33  # the signature, and the chunk that must come first
 
 
 def is_png(path: str | os.PathLike[str]) -> bool:
     with open(path, "rb") as file:
-        return file.read(8) == _SIGNATURE
+        return file.read(8) == SIGNATURE
+
+
+def png_chunk(kind: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(body, zlib.crc32(kind)))
+
+
+def scene_chunk(text: str) -> bytes:
+    return png_chunk(b"iTXt", SCENE_KEY.encode() + b"\0\1\0\0\0" + zlib.compress(text.encode()))
 
 
 def embed_scene(path: Path, text: str) -> None:
     """Add a scene to a PNG that has none."""
-    chunk = b"iTXt" + SCENE_KEY.encode() + b"\0\1\0\0\0" + zlib.compress(text.encode())
-    framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
     picture = path.read_bytes()
     with atomic(path) as temporary:
-        temporary.write_bytes(picture[:_HEADER_END] + framed + picture[_HEADER_END:])
+        temporary.write_bytes(picture[:_HEADER_END] + scene_chunk(text) + picture[_HEADER_END:])
 
 
 def embedded_scene(path: str | os.PathLike[str]) -> str | None:
@@ -35,7 +41,7 @@ def embedded_scene(path: str | os.PathLike[str]) -> str | None:
     heading = SCENE_KEY.encode() + b"\0"
     try:
         with open(path, "rb") as file:
-            if file.read(8) != _SIGNATURE:
+            if file.read(8) != SIGNATURE:
                 raise InputError(f"{path} is not a PNG picture.")
             while True:
                 length, kind = struct.unpack(">I4s", file.read(8))

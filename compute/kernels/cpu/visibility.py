@@ -3,6 +3,10 @@
 A depth buffer is filled with bounds that no visible surface lies behind, and a sphere is dropped if it is
 behind the bound at every pixel it could touch. So the picture does not change. Threads share the buffer
 without locks: a lost write leaves a looser bound, which is still a true one.
+
+Large spheres need no fine buffer, so one of its pixels may stand for several of the picture. Their rays are within
+a margin of its own: they all meet a sphere no later than its ray meets one smaller by that margin, and no sooner
+than it meets one larger.
 """
 
 from __future__ import annotations
@@ -17,15 +21,17 @@ from .jit import as_helper, as_kernel
 CHUNK = 1024  # spheres projected at a time, in a loop that vectorises
 BLOCK = 4  # pixels along a side of a cell of the coarse buffer
 FAR, HALF = np.float32(3e38), np.float32(0.5)
-# Where the rows of a projected chunk start. A sphere surely covers the radius INNER, no further away than
-# BEHIND. It may touch the radius OUTER (negative if it is not drawn), no nearer than FRONT.
-X, Y, INNER, BEHIND, OUTER, FRONT = range(0, 6 * CHUNK, CHUNK)
+LANES = 8  # pixels of a row that are taken at once
+WIDTH, COARSEST = 2.0, 4  # the least radius in pixels of the buffer, and the most of the picture's along one
+# Where the rows of a projected chunk start. A sphere may touch OUTER pixels (negative if it is not drawn) around
+# X and Y. Its radii with the margin are LEAST (0 if it hides nothing) and MOST.
+X, Y, Z, OUTER, LEAST, MOST = range(0, 6 * CHUNK, CHUNK)
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _FAST = {"contract", "arcp"}
 _kernel = as_kernel(fastmath=_FAST)
 _inner = as_helper(fastmath=_FAST, _nrt=False)  # no reference counts, which the threads would fight over
-f32, u64 = np.float32, np.uint64  # an unsigned index is not checked for counting from the end
+f32, i32, u64 = np.float32, np.int32, np.uint64  # an unsigned index is not checked for counting from the end
 
 
 def visible_spheres(
@@ -40,16 +46,30 @@ def visible_spheres(
 
     `positions` is (N,3) and `radii` (N,) or (1,), both float32. `cameras` has a `camera_row` per copy.
     """
+    cameras = list(cameras)
+    step = _step(positions, radii, cameras[0])
+    cameras = [np.append(camera, np.float32(step)) for camera in cameras]
     positions, radii = positions.reshape(-1).view(), radii.view()
     positions.flags.writeable = radii.flags.writeable = False  # one signature, whichever they were
     count = len(positions) // 3
-    depths = np.full((size[1], size[0]), FAR)
+    depths = np.full((-(-size[1] // step), -(-size[0] // step) + LANES), FAR)
+    depths[:, -LANES:] = -FAR  # spare columns, in which nothing shows
     spans = [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
     work = [(positions, radii, camera, *span, depths) for camera in cameras for span in spans]
     list(mapper(lambda job: _first_guess(*job), work))
     coarse = _furthest_nearby(depths)
     kept = list(mapper(lambda job: _survivors(*job), [(*job, coarse) for job in work]))
     return [np.concatenate(kept[first : first + parts]) for first in range(0, len(kept), parts)]
+
+
+def _step(positions: np.ndarray, radii: np.ndarray, camera: np.ndarray) -> int:
+    """How many pixels of the picture lie along one of the buffer, by the usual size of some spheres."""
+    some = slice(None, None, len(positions) // 100 + 1)
+    pixel, perspective, _, scale = camera[18:22]
+    with np.errstate(all="ignore"):
+        divisors = positions[some] @ camera[8:11] + camera[11] if perspective else 1.0
+        sizes = np.sort(np.nan_to_num(radii[some] * scale / (pixel * divisors)))
+    return int(np.clip(sizes[len(sizes) // 2] / WIDTH, 1, COARSEST)) if len(sizes) else 1
 
 
 def camera_row(
@@ -73,15 +93,16 @@ def _project(
     for i in range(count):
         at = u64(3 * (first + i))
         out[u64(X + i)], out[u64(Y + i)] = positions[at], positions[at + u64(1)]
-        out[u64(BEHIND + i)], out[u64(OUTER + i)] = positions[at + u64(2)], radii[u64(step * (first + i))]
+        out[u64(Z + i)], out[u64(OUTER + i)] = positions[at + u64(2)], radii[u64(step * (first + i))]
     m0, m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11 = c[0:12]
     clip_x, clip_y, clip_z, clip_w, left, bottom, pixel, perspective, near, scale = c[12:22]
-    flat = f32(1) - perspective
+    flat, large = f32(1) - perspective, pixel * c[22]
+    spread = (f32(0.7072) * (c[22] - f32(1)) + f32(0.02)) * pixel
     for i in range(count):
         px, py, pz, given = (
             out[u64(X + i)],
             out[u64(Y + i)],
-            out[u64(BEHIND + i)],
+            out[u64(Z + i)],
             out[u64(OUTER + i)] * scale,
         )
         x = m0 * px + m1 * py + m2 * pz + m3
@@ -96,34 +117,40 @@ def _project(
         slack = f32(1e-3) * radius  # for a sphere that rounding puts on the other side of a plane
         drawn = (given > 0) & (z > near - slack) & (side >= -slack) & (abs(u) + abs(v) + abs(z) < f32(1e18))
         solid = drawn & (z - radius > near) & (side > slack)
-        inner = radius / divisor / pixel - f32(0.02)
-        out[u64(X + i)] = (u - left) / pixel
-        out[u64(Y + i)] = (v - bottom) / pixel
-        out[u64(INNER + i)] = inner if solid else f32(0)
-        out[u64(BEHIND + i)] = z
-        out[u64(OUTER + i)] = outer + f32(0.02) if drawn else f32(-1)
-        out[u64(FRONT + i)] = z - radius
+        margin = spread * (flat + perspective * (z + radius)) + slack
+        out[u64(X + i)] = (u - left) / large
+        out[u64(Y + i)] = (v - bottom) / large
+        out[u64(Z + i)] = z
+        out[u64(OUTER + i)] = (outer * pixel + spread) / large if drawn else f32(-1)
+        out[u64(LEAST + i)] = max(radius - margin, f32(0)) if solid else f32(0)
+        out[u64(MOST + i)] = radius + margin
     return count
 
 
 @_inner
-def _touch(out: np.ndarray, i: int, depths: np.ndarray) -> bool:
-    """Lower the bounds under one projected sphere, and say whether it may show."""
-    x, y, inner, z = out[X + i], out[Y + i], out[INNER + i], out[BEHIND + i]
-    outer, front = out[OUTER + i], out[FRONT + i]
-    height, width = f32(depths.shape[0]), f32(depths.shape[1])
-    shows = False
+def _touch(out: np.ndarray, i: int, c: np.ndarray, depths: np.ndarray) -> bool:
+    """Lower the bounds under one projected sphere, and say whether it may show. Rays are cast as in spheres.frag."""
+    x, y, z, outer = out[u64(X + i)], out[u64(Y + i)], out[u64(Z + i)], out[u64(OUTER + i)]
+    least, most, perspective = out[u64(LEAST + i)], out[u64(MOST + i)], c[19]
+    least, most = least * least if least > 0 else -FAR, most * most
+    length, turn = c[18] * c[22] * (f32(1) - perspective + perspective * z), c[18] * c[22] * perspective
+    height, width = f32(depths.shape[0]), f32(depths.shape[1] - LANES)
+    first = int(max(x - outer + HALF, f32(0)))
+    count = (int(min(x + outer + HALF, width)) - first + LANES - 1) // LANES * LANES
+    across, slope = f32(first) + HALF - x, perspective * c[16] + turn * (f32(first) + HALF)
+    shows = i32(0)
     for row in range(int(max(y - outer + HALF, f32(0))), int(min(y + outer + HALF, height))):
-        up = f32(row) + HALF - y
-        reach, furthest = np.sqrt(max(outer * outer - up * up, f32(0))), -FAR
-        for column in range(int(max(x - reach + HALF, f32(0))), int(min(x + reach + HALF, width))):
-            furthest = max(furthest, depths[u64(row), u64(column)])
-        shows |= front <= furthest
-        if z < furthest and abs(up) < inner:
-            reach = np.sqrt(inner * inner - up * up)
-            for column in range(int(max(x - reach + HALF, f32(0))), int(min(x + reach + HALF, width))):
-                depths[u64(row), u64(column)] = min(depths[u64(row), u64(column)], z)
-    return shows
+        dy, v = (f32(row) + HALF - y) * length, perspective * c[17] + turn * (f32(row) + HALF)
+        for k in range(max(count, 0)):
+            dx, u = (across + f32(i32(k))) * length, slope + turn * f32(i32(k))
+            a, b = f32(1) + u * u + v * v, dx * u + dy * v
+            inside = b * b - a * (dx * dx + dy * dy)
+            bound, thin, thick = depths[u64(row), u64(first + k)], inside + a * least, inside + a * most
+            is_in_front = z - (b + np.sqrt(abs(thick))) / a <= bound
+            shows = i32(shows | i32((thick >= 0) & is_in_front))
+            behind = z - (b + np.sqrt(abs(thin))) / a if thin > 0 else FAR
+            depths[u64(row), u64(first + k)] = behind if behind < bound else bound
+    return shows != 0
 
 
 @_kernel
@@ -137,9 +164,9 @@ def _first_guess(
         # In a scattered order: in a file that runs from back to front, every sphere is the nearest yet.
         for i in range(_project(positions, radii, c, first + turn * 1_000_003 % chunks * CHUNK, last, out)):
             x, y = out[X + i], out[Y + i]
-            inside = (out[INNER + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)
-            if inside and out[BEHIND + i] < depths[np.uint32(y), np.uint32(x)]:
-                _touch(out, i, depths)
+            inside = (out[LEAST + i] > 0) & (x >= 0) & (y >= 0) & (x < width) & (y < height)
+            if inside and out[Z + i] < depths[np.uint32(y), np.uint32(x)]:
+                _touch(out, i, c, depths)
 
 
 @_kernel
@@ -175,7 +202,7 @@ def _survivors(
     height, width = f32(depths.shape[0]), f32(depths.shape[1])
     for start in range(first, last, CHUNK):
         for i in range(_project(positions, radii, c, start, last, out)):
-            x, y, outer, front = out[X + i], out[Y + i], out[OUTER + i], out[FRONT + i]
+            x, y, outer, front = out[X + i], out[Y + i], out[OUTER + i], out[Z + i] - out[MOST + i]
             if not (
                 (outer > 0) & (x + outer > 0) & (y + outer > 0) & (x - outer < width) & (y - outer < height)
             ):
@@ -193,7 +220,7 @@ def _survivors(
                     hidden = front > coarse[np.uint32(row), np.uint32(column)]
                     column += 2
                 row += 2
-            if not hidden and _touch(out, i, depths):
+            if not hidden and _touch(out, i, c, depths):
                 kept[count] = start + i
                 count += 1
     return kept[:count]

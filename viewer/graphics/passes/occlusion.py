@@ -1,10 +1,12 @@
 """Screen-space ambient occlusion (SSAO), from the G-buffer."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import moderngl
 
 from ..device import Device
+from ..targets import CLEAR
 from ..view import View, shrink
 
 REACH = (0.004, 0.16)  # of the nearest and the furthest sample, as shares of the picture's height
@@ -27,11 +29,22 @@ def find_occlusion(device: Device, view: View, step: int, samples: int) -> Occlu
         "u_reach": (max(REACH[0] * view.whole[1], 1.5), max(REACH[1] * view.whole[1], 3.0)),
         "u_samples": samples,
     }
-    device.overwrite()
-    targets.use(size, "open", clear=NO_SURFACE)
-    device.programs.fill("occlusion.frag", inputs)
-    for source, target, axis in ("open", "open blurred", (1, 0)), ("open blurred", "open", (0, 1)):
+    depth = "depth"
+    if step > 1:  # a smaller buffer is quicker to sample, and tells software which pixels to skip
+        depth = "coarse depth"
+        targets.use(size, depth, clear=CLEAR)
+        device.test_depth()
+        device.programs.fill("coarse_depth.frag", inputs)
+        inputs["u_depths"] = targets.texture(size, depth)
+
+    def fill(shader: str, target: str, **own: Any) -> None:
+        device.overwrite()
+        with device.where_drawn(size, target, depth):
+            device.programs.fill(shader, inputs | own)
+
+    for target in "open", "open blurred":
         targets.use(size, target, clear=NO_SURFACE)
-        blur = {"u_source": targets.texture(size, source), "u_axis": axis}
-        device.programs.fill("occlusion_blur.frag", inputs | blur)
+    fill("occlusion.frag", "open")
+    for source, target, axis in ("open", "open blurred", (1, 0)), ("open blurred", "open", (0, 1)):
+        fill("occlusion_blur.frag", target, u_source=targets.texture(size, source), u_axis=axis)
     return Occlusion(targets.texture(size, "open"), view.whole[1] / step)

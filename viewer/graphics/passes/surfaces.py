@@ -13,7 +13,7 @@ from ..store import Store
 from ..targets import CLEAR
 from ..view import UNCLIPPED, View
 
-GBUFFER = ("colors", "ids", "normals", "depth")
+GBUFFER = ("colors", "normals", "ids", "depth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,8 @@ def draw_items(device: Device, view: View, items: list[Item], inputs: dict[str, 
 
 
 def draw_opaque(device: Device, view: View, items: list[Item]) -> None:
-    device.targets.use(view.size, *GBUFFER, clear=CLEAR)
+    names = [name for name in GBUFFER if name != "ids" or not view.for_file]  # nobody picks in a file
+    device.targets.use(view.size, *names, clear=CLEAR)
     device.test_depth()
     draw_items(device, view, [item for item in items if not item.translucent])
 
