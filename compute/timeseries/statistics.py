@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -70,10 +71,28 @@ def statistical_inefficiency(series: np.ndarray, starts: Starts = (0,)) -> float
 
 
 def student_factor(freedom: Any) -> Any:
-    """What widens a standard error with so many degrees of freedom, so that ±2 of them hold 95%."""
-    from scipy.special import stdtrit
+    """What widens a standard error with so many degrees of freedom, so that ±2 of them hold 95%.
 
-    return stdtrit(freedom, _TWO_SIGMA) / 2
+    It is NaN below one degree.
+    """
+    with np.errstate(divide="ignore"):
+        return np.exp(np.interp(np.divide(1.0, freedom), *_student_table(), left=np.nan, right=np.nan))
+
+
+@cache
+def _student_table() -> tuple[np.ndarray, np.ndarray]:
+    """The factor's logarithm against 1/ν, good to 10⁻⁴. Importing SciPy's would add a fifth to a short command.
+
+    With t = √ν tan θ, the density of θ goes as cos θ to the power ν − 1. Newton's method solves its integral.
+    """
+    inverses = np.linspace(0, 1, 257)
+    freedom, nodes, simpson = 1 / inverses[1:], np.linspace(0, 1, 33), np.r_[1, [4, 2] * 15, 4, 1] / 96
+    whole = np.sqrt(np.pi) * np.exp([math.lgamma(n / 2) - math.lgamma(n / 2 + 0.5) for n in freedom])
+    angles = np.arctan(2 / np.sqrt(freedom))
+    for _ in range(6):
+        density = np.cos(np.outer(angles, nodes)) ** (freedom[:, None] - 1)
+        angles -= (angles * (density @ simpson) - (_TWO_SIGMA - 0.5) * whole) / density[:, -1]
+    return inverses, np.append(0.0, np.log(np.sqrt(freedom) * np.tan(angles) / 2))
 
 
 def mean_with_error(series: np.ndarray, starts: Starts = (0,)) -> Estimate:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.protocols.trails import Points
 from ...model import Cell, Trajectory, nearest_image
+from ...model.cell import LATTICE_WIDTH
 from ...timeseries.timing import spread
 from .msd import atom_spacing
 
@@ -16,6 +17,7 @@ MOST_FRAMES, POSITIONS_READ, MOST_ATOMS = 32, 1_000_000, 100_000
 # A fixed atom strays up to so many times as far as the stillest species, within these shares of the spacing.
 STRAYS, STRAYS_OF_SPACING = 3.0, (0.3, 0.55)
 SHELL = 1.3  # a cage reaches this many times as far as its atoms usually are from its centre
+MOST_SHARING = 6  # of the fixed atoms near a moving one, only so many count as holding it
 FEWEST_HELD, SMALLEST_GAP, SHARE_HELD = 3.0, 1.12, (0.7, 1.3)
 
 
@@ -87,15 +89,15 @@ def find_cages(framework: Framework, moving: np.ndarray, centres: np.ndarray | N
         return None
     places, guests = (at if cell is None else cell.wrap(at) for at in (places, guests))
     if centres is None:
-        tree, _ = _tree_of_images(places, cell)
-        distances, images = map(np.asarray, tree.query(guests, k=6))
-        near = images[distances < SHELL * np.median(distances[:, 0])] % len(hosts)
+        reach = SHELL * _usual_distance(guests, places, cell)
+        guest, host, _ = _close(guests, places, cell, reach)
+        near = host[np.arange(len(guest)) - np.searchsorted(guest, guest) < MOST_SHARING]
         held = np.bincount(near, minlength=len(hosts)) / len(framework.positions)
         chosen = _above_gap(held, len(moving))
         if chosen is None:
             return None
         hosts, places = hosts[chosen], places[chosen]
-    return Cages(hosts, places, float(np.median(_tree_of_images(places, cell)[0].query(guests)[0])), cell)
+    return Cages(hosts, places, _usual_distance(guests, places, cell), cell)
 
 
 def _above_gap(held: np.ndarray, moving: int) -> np.ndarray | None:
@@ -111,11 +113,12 @@ def visit(cages: Cages, points: Points) -> Visits:
     cell, count = cages.cell, len(points.positions)
     positions = points.positions.astype(np.float64)
     wrapped = positions if cell is None else cell.wrap(positions)
-    tree, lattice = _tree_of_images(cages.centres, cell)
-    distances, found = tree.query(wrapped)
-    image, nearest = np.divmod(found, len(cages.centres))
-    inside = distances < SHELL * cages.radius
-    shifts = wrapped - positions - lattice[image] * inside[:, None]
+    point, cage, vectors = _close(wrapped, cages.centres, cell, SHELL * cages.radius)
+    is_nearest = np.diff(point, prepend=-1) > 0
+    point, cage = point[is_nearest], cage[is_nearest]
+    inside, nearest, shifts = np.zeros(count, bool), np.zeros(count, int), wrapped - positions
+    inside[point], nearest[point] = True, cage
+    shifts[point] = cages.centres[cage] - vectors[is_nearest] - positions[point]
     centre = cages.centres[nearest] - shifts  # tells a cage from its own periodic image
     # The last caged point before each point, and the next from it on, where its trail has them.
     index, sizes = np.arange(count), np.diff(points.offsets)
@@ -130,13 +133,27 @@ def visit(cages: Cages, points: Points) -> Visits:
     return Visits(np.where(inside, nearest, -1), shifts.astype(np.float32), steps)
 
 
-def _tree_of_images(places: np.ndarray, cell: Cell | None):  # noqa: ANN202  (SciPy is imported late)
-    """A search tree of the places in each neighbouring image in turn, and each image's shift."""
-    from scipy.spatial import KDTree
+def _close(points: np.ndarray, places: np.ndarray, cell: Cell | None, reach: float) -> tuple[np.ndarray, ...]:
+    """Each point and place within reach, and the vector from the one to the other. By point, and the nearest first."""
+    from ...kernels.cpu.contacts import close_pairs
 
-    lattice = np.zeros((1, 3))
-    if cell is not None:
-        lattice = (
-            np.unique((np.indices((3, 3, 3)).reshape(3, -1).T - 1) * cell.periodic, axis=0) @ cell.vectors
-        )
-    return KDTree((lattice[:, None] + places).reshape(-1, 3), balanced_tree=False), lattice
+    both, numbers = np.concatenate([points, places]), np.arange(len(points) + len(places))
+    lattice = np.zeros((1, LATTICE_WIDTH)) if cell is None else cell.lattice[None]
+    _, point, place = close_pairs(
+        both[None].astype(np.float32), lattice, *np.split(numbers, [len(points)]), reach
+    ).T
+    vectors = nearest_image(both[place] - both[point], cell)
+    order = np.lexsort((np.linalg.norm(vectors, axis=1), point))
+    return point[order], place[order] - len(points), vectors[order]
+
+
+def _usual_distance(points: np.ndarray, places: np.ndarray, cell: Cell | None) -> float:
+    """The median distance from a point to the nearest place."""
+    reach = float(np.ptp(np.concatenate([points, places]), axis=0).max()) / len(places) ** (1 / 3) / 2 or 1.0
+    while True:
+        point, _, vectors = _close(points, places, cell, reach)
+        distances = np.full(len(points), np.inf)
+        np.minimum.at(distances, point, np.linalg.norm(vectors, axis=1))
+        if np.isfinite(median := float(np.median(distances))):
+            return median
+        reach *= 1.5

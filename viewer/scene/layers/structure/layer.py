@@ -211,7 +211,9 @@ def _by_element(
     if carbon and "C" in species:
         table[species.index("C")] = to_bytes(carbon)
     is_biomolecule = atoms.resnames is not None and (atoms.bonds is not None or any(backbones(atoms)))
-    return table[kinds[chosen]], [] if is_biomolecule else species_legend(species, table)
+    return table.take(_of_atoms(kinds, chosen), axis=0), [] if is_biomolecule else species_legend(
+        species, table
+    )
 
 
 @derived
