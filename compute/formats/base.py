@@ -46,9 +46,8 @@ class FileSource(Source):
             bad = np.asarray(~np.isfinite(block.cells).all(axis=(1, 2)))
             block.cells[bad] = 0.0
             self._name(block.frames, bad, "a cell that is not finite (NaN), so none is used there")
-        with np.errstate(all="ignore"):
-            if np.isfinite(block.positions.sum()):
-                return block
+        if np.isfinite(block.positions).all():
+            return block
         missing = np.asarray(~np.isfinite(block.positions).all(axis=2))
         block.positions[missing] = np.nan
         self._name(

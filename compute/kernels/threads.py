@@ -76,6 +76,18 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T], ahead: int | Non
         wait([future for future in pending if not future.cancel()])
 
 
+def one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """The items, none of them None, with the next being made on a thread of its own while one is in use."""
+    if getattr(_inside, "pool", False):
+        yield from items
+        return
+    with ThreadPoolExecutor(1, "ahead") as thread:
+        following = thread.submit(next, items, None)
+        while (item := following.result()) is not None:
+            following = thread.submit(next, items, None)
+            yield item
+
+
 def in_ranges(function: Callable[[int, int], R], count: int, grain: int = 1) -> list[R]:
     """Call `function(start, stop)` on one part of `range(count)` per thread, each of at least `grain`."""
     parts = max(1, min(thread_count(), count // max(grain, 1)))

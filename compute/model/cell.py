@@ -105,9 +105,14 @@ def vectors_from_parameters(parameters: ArrayLike) -> np.ndarray:
     return unit * given[..., :3, None]
 
 
+def is_constant(cells: np.ndarray) -> bool:
+    """Whether all (F, 3, 3) cells are the same. Comparing each with the first takes ten times as long."""
+    return bool((cells[1:] == cells[:-1]).all())
+
+
 def inverses(cells: np.ndarray) -> np.ndarray:
     """The inverse of each (F, 3, 3) cell. A flat or empty cell gets its pseudo-inverse."""
-    if len(cells) > 1 and (cells == cells[0]).all():
+    if len(cells) > 1 and is_constant(cells):
         return np.repeat(inverses(cells[:1]), len(cells), axis=0)
     around = cells.take(_CYCLIC, axis=1).take(_CYCLIC, axis=2)  # quicker than np.cross for one cell
     cofactors = around[:, :3, :3] * around[:, 1:, 1:] - around[:, :3, 1:] * around[:, 1:, :3]
@@ -142,7 +147,7 @@ def unskewing(cells: np.ndarray, periodic: np.ndarray) -> np.ndarray:
 
     In such a cell even a short step changes a fractional coordinate by a half. Others get the identity.
     """
-    if len(cells) > 1 and (cells == cells[0]).all():
+    if len(cells) > 1 and is_constant(cells):
         return np.broadcast_to(unskewing(cells[:1], periodic), cells.shape)
     basis = np.nan_to_num(cells) * periodic[:, None]
     inverse, found = inverses(basis), np.tile(np.eye(3), (len(cells), 1, 1))
@@ -161,7 +166,7 @@ def lattices(cells: np.ndarray, periodic: np.ndarray) -> np.ndarray:
     basis gives the minimum image if the squared length is at most entry 18; if not, one of the 26 neighbouring
     images may be nearer. Entry 19 is 1 if any axis is periodic. A row of zeros means no cell.
     """
-    if len(cells) > 1 and (cells == cells[0]).all():
+    if len(cells) > 1 and is_constant(cells):
         return np.repeat(lattices(cells[:1], periodic), len(cells), axis=0)
     basis = _shortest_basis(np.nan_to_num(cells) * periodic[:, None])
     inverse = inverses(basis)

@@ -18,7 +18,7 @@ import numpy as np
 from ..kernels.backend import CPU, Backend
 from ..kernels.protocols.periodic import PeriodicKernels
 from ..model import Block, Cell, Frame, Source
-from ..model.cell import flips, inverses
+from ..model.cell import flips, inverses, is_constant
 
 OPENING = 32  # frames; as many are sampled from each later stretch
 LARGEST = 0.03  # RMS strain. Thermal fluctuation is less even in a cell of a few dozen atoms
@@ -92,6 +92,7 @@ class MeanCell:
         return self._source.read(frames, np.array([0]))
 
     def _differs(self, cells: np.ndarray | None) -> bool:
+        cells = cells[:1] if cells is not None and is_constant(cells) else cells
         return cells is not None and bool((cells != self._first)[:, self._periodic].any())
 
     def _onset_is_known(self, cells: np.ndarray) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 from ..formats.text.scanner import expect
 from ..kernels.backend import CPU, Array, Backend
 from ..kernels.protocols.periodic import PeriodicKernels
-from ..kernels.threads import ordered_map
+from ..kernels.threads import one_ahead, ordered_map
 from ..model import Block, Trajectory
-from ..model.cell import flips, inverses, unskewing
+from ..model.cell import flips, inverses, is_constant, unskewing
 from ..progress import Progress
 from .mean_cell import MeanCell
 from .timing import clock_of
@@ -45,7 +45,8 @@ class Unwrapper:
             return put(block.positions)
         positions, kernels = put(block.positions), self.backend.load(PeriodicKernels)
         cells, changes = self._bases(block, block.cells)
-        per_frame = (cells, inverses(cells) * block.periodic, block.corners())
+        to_fractions = inverses(cells) if block.periodic.all() else inverses(cells) * block.periodic
+        per_frame = (cells, to_fractions, block.corners())
         arrays = [positions, *(put(array, np.float64) for array in per_frame)]
         for start, stop in pairwise(sorted({0, *changes, len(block)})):
             if start in changes:
@@ -60,14 +61,16 @@ class Unwrapper:
         number, cell, last_unskew = self._last or (block.frames[0], cells[0], unskew[0])
         self._last = block.frames[-1], cells[-1].copy(), unskew[-1]
         changes: dict[int, np.ndarray | None] = {}
-        if (cells != cell).any():
+        if (cells[0] != cell).any() or not is_constant(cells):
             flipped = flips(np.concatenate([cell[None], cells[:-1]]), cells, block.periodic)
             before = np.concatenate([last_unskew[None], unskew[:-1]])
             steps = np.rint(unskew @ flipped @ inverses(before))
             changes = {row: steps[row] for row in np.flatnonzero((steps != _SAME).any(axis=(1, 2))).tolist()}
         for start in self.starts[(self.starts > number) & (self.starts <= block.frames[-1])].tolist():
             changes[max(0, -((block.frames.start - start) // block.frames.step))] = None
-        return (unskew @ cells if (unskew != _SAME).any() else cells), changes
+        return (
+            unskew @ cells if (unskew[: 1 if is_constant(cells) else None] != _SAME).any() else cells
+        ), changes
 
     def _restart(self) -> None:
         self._previous = self.backend.asarray(np.full((self._count, 3), np.nan))
@@ -118,9 +121,8 @@ def stream(
             carry.unwrapper.starts = unwrapper.starts
         unwrapper = carry.unwrapper = carry.unwrapper or unwrapper
     mean = MeanCell.of(run.source, run.frames) if (unwrap if mean_cell is None else mean_cell) else None
-    for done, block in enumerate(ordered_map(lambda span: run.read(span, atoms, properties), spans, ahead=1)):
-        if progress:
-            progress.update(done / len(spans))
+
+    def prepared(block: Block) -> Block:
         if unwrapper is None:
             block = replace(block, positions=backend.asarray(block.positions))
         else:
@@ -134,4 +136,13 @@ def stream(
                     "Some atoms move nearly half a cell between frames, so their crossings of the faces are "
                     "ambiguous. Use more closely spaced frames, or a file with image flags."
                 )
-        yield block if mean is None else mean.block(block, backend)
+        return block if mean is None else mean.block(block, backend)
+
+    if backend is CPU and unwrap:  # a block is unwrapped by the core that has just read it
+        blocks = one_ahead(prepared(run.read(span, atoms, properties)) for span in spans)
+    else:
+        blocks = map(prepared, ordered_map(lambda span: run.read(span, atoms, properties), spans, ahead=1))
+    for done, block in enumerate(blocks):
+        if progress:
+            progress.update(done / len(spans))
+        yield block
