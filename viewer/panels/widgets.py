@@ -28,10 +28,10 @@ def text(words: str, color: ImVec4 | None = None) -> None:
     imgui.pop_style_color()
 
 
-def swatch(color: Sequence[float], name: str) -> None:
+def swatch(color: tuple[float, float, float], name: str) -> None:
     """A coloured dot and its name."""
     imgui.push_font(None, imgui.get_style().font_size_base * 0.85)
-    imgui.text_colored(ImVec4(*color[:3], 1.0), Icon.DOT)
+    imgui.text_colored(ImVec4(*color, 1.0), Icon.DOT)
     imgui.pop_font()
     imgui.same_line(0, em(0.35))
     imgui.text_unformatted(name)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...plots.colors import RGB, Tint, category_color, legible
+from ...plots.colors import Themed, Tint, category_color, legible
 from ...plots.plot import EM, Axis, Band, Figure, Line, Mark, Markers, Plot, Rule, Texts, xy
 from ...words import with_unit
 from . import plots
@@ -62,7 +62,7 @@ def convergence_plot(result: Landscape, legend: bool = True) -> Plot:
     )
 
 
-def _color(result: Landscape, minimum: int) -> RGB:
+def _color(result: Landscape, minimum: int) -> Themed:
     """Over a conformation map, that of the basin's largest conformation."""
     hue = minimum - 1 if result.conformations is None else [*result.conformations[minimum], -1][0]
     return legible(category_color(hue))

@@ -74,7 +74,7 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
             return super().compute(data, backend, scheduler, progress)
         if self.map is not None:
             variables = self.map.variables(getattr(data, "temperature", None))
-            track = self.result and self.result.track
+            track: Any = self.result and self.result.track
             is_same = track is not None and np.array_equal(track.values, variables.values)
             previous = self.result if is_same and np.array_equal(track.labels, variables.labels) else None
             return self.method.run(variables, self.settings, backend, None, progress, previous)
