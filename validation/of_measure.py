@@ -101,5 +101,14 @@ def rows() -> Iterator[Row]:
         ("A step of 2 deviations at 70% of the run", lambda t: 2.0 * (t < 0.7)),
     ):
         yield unsettled(case, [one["verdict"] for one, _ in planted(shape)], 10)
-    walks = (np.random.default_rng(seed).normal(0, 0.05, 2000).cumsum() for seed in range(SEEDS))
-    yield unsettled("A random walk", [as_distance(walk)["verdict"] for walk in walks], 5)
+    randoms = [np.random.default_rng(seed) for seed in range(4 * SEEDS)]
+    walks = [random.normal(0, 0.05, 2000).cumsum() for random in randoms]
+    yield unsettled("A random walk", [as_distance(walk)["verdict"] for walk in walks], 20)
+    noisy = (walk + random.normal(0, 0.5, len(walk)) for walk, random in zip(walks, randoms, strict=True))
+    yield unsettled("The same, under noise of 10 steps", [as_distance(walk)["verdict"] for walk in noisy], 8)
+    for memories, share in ((40, 20), (20, 3)):
+        misses = sum(
+            as_distance(series(seed, "normal", memories))["verdict"] != "settled" for seed in range(SEEDS)
+        )
+        case, wanted = f"Steady for {memories} correlation times", f"Called settled in {share - 1} of {share}"
+        yield Row(case, SEEDS, misses <= SEEDS / share, wanted, misses=misses)

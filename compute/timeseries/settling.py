@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .statistics import FEWEST_BLOCKS, Starts, statistical_inefficiency
+from .statistics import FEWEST_BLOCKS, Starts, replicas, statistical_inefficiency
 
 Verdict = Literal["settled", "still drifts", "too short to tell"]
 _CUT_LEVEL = 0.0002  # of one test; the place was sought out, so chance passes it about 1 time in 100
 _DRIFT_LEVEL = 0.005
+_WALK_LEVEL = 0.03
+_COSINES = 48
 
 
 class Settling(NamedTuple):
@@ -110,4 +112,27 @@ def _verdict(values: np.ndarray, age: np.ndarray, starts: np.ndarray) -> Verdict
         if abs(slope) > _bound(_DRIFT_LEVEL, len(values) / inefficiency) * error:
             return "still drifts"
     samples = len(values) / statistical_inefficiency(values, starts)
-    return "settled" if samples >= 2 * FEWEST_BLOCKS else "too short to tell"
+    is_long = samples >= 2 * FEWEST_BLOCKS and _chance_of_a_walk(values, starts) < _WALK_LEVEL
+    return "settled" if is_long else "too short to tell"
+
+
+def _chance_of_a_walk(values: np.ndarray, starts: np.ndarray) -> float:
+    """How often a random walk has as little of its variance in the slowest cosines: a unit-root test.
+
+    A walk seems to hold several independent samples, since its own mean is taken out. The statistic is Sargan and
+    Bhargava's, on slow cosines only so that fast noise cannot hide the walk, and its tail is Imhof's integral.
+    """
+    from scipy.fft import dct
+
+    parts, powers, stiffness = [values[rows] for rows in replicas(len(values), starts)], [], []
+    for part in parts[:_COSINES]:
+        orders = np.arange(1, min(len(part), 1 + max(_COSINES // len(parts), 8)))
+        powers.append(np.asarray(dct(part - part[0], norm="ortho"))[orders] ** 2)
+        stiffness.append(np.sin(np.pi * orders / (2 * len(part))) ** 2)  # a walk's power is its inverse
+    power, stiff = np.concatenate(powers), np.concatenate(stiffness)
+    if not power.any():  # nothing wanders
+        return 0.0
+    logs, step = np.linspace(-12, 8, 400, retstep=True)
+    terms = np.outer(np.exp(logs), 1 - np.average(stiff, weights=power) / stiff)
+    waves = np.sin(np.arctan(terms).sum(axis=1) / 2) * np.exp(-np.log1p(terms**2).sum(axis=1) / 4)
+    return float(0.5 + waves.sum() * step / np.pi)

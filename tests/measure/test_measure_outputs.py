@@ -24,6 +24,12 @@ def noise(seed, count=1000):
     return lfilter([0.6], [1, -0.8], np.random.default_rng(seed).normal(size=count + 50))[50:]
 
 
+def test_a_random_walk_is_seldom_called_settled_and_a_short_steady_series_is():
+    walks = (np.random.default_rng(seed).normal(size=500).cumsum() for seed in range(200))
+    assert sum(settling(walk).verdict == "settled" for walk in walks) <= 12
+    assert sum(settling(noise(seed, 200)).verdict == "settled" for seed in range(200)) >= 190
+
+
 def test_settling_finds_a_planted_start_and_a_drift_and_nothing_in_noise():
     time, seeds = np.arange(1000), range(40)
     assert sum(settling(noise(seed)) == ("settled", 0) for seed in seeds) >= 37
