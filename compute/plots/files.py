@@ -93,6 +93,10 @@ def write_figure(figure: Figure, path: Path, theme: str = "paper", limits: Any =
             page = matplotlib.figure.Figure(figsize=figure.size, layout="constrained")
             if figure.title:
                 page.suptitle(figure.title, x=0.01, ha="left", fontsize=10)
+            if figure.footnote:
+                page.supxlabel(
+                    figure.footnote, x=0.99, ha="right", fontsize=7.5, color=THEMES[theme]["muted"]
+                )
             rows: Any = figure.rows or [list(figure.plots)]
             cells = page.subplot_mosaic(rows, width_ratios=figure.widths, height_ratios=figure.heights)
             for name, described in figure.plots.items():

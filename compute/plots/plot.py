@@ -160,6 +160,7 @@ class Figure:
     widths: Sequence[float] | None = None
     heights: Sequence[float] | None = None
     title: str = ""
+    footnote: str = ""
 
 
 def xy(x: Any, y: Any) -> np.ndarray:

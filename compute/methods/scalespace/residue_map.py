@@ -174,12 +174,16 @@ class ResidueMap(ScaleSpace):
     def notice(self) -> str:
         if self.is_counted and not self.touches.any():
             return f"No residue has any {self.title.lower()} in these frames."
+        return f"{super().notice()} {self.footnote()}".strip()
+
+    def footnote(self) -> str:
+        """The part of the notice that explains the figures beside the residues."""
         lacking = (
             len(self.frames) > 1
             and not self.is_secondary
             and any(self.figures(k)[self.is_counted].error is None for k in self.rows()[:MOST_ROWS])
         )
-        return f"{super().notice()} {'A residue with no ± needs a longer run for one.' * lacking}".strip()
+        return "A residue with no ± needs a longer run for one." * lacking
 
     def to_arrays(self) -> dict[str, Any]:
         return {name: value for name, value in super().to_arrays().items() if name != "edges"}

@@ -130,7 +130,8 @@ def figure(
     """That of any shape. A residue map has its bars beside it and its sum below; a single frame, the bars alone."""
     if not isinstance(result, ResidueMap):
         return plots.figure(result, colormap, limit, shell)
-    single, tau, notice = len(result.frames) == 1, result.tau, result.notice()
+    single, tau, footnote = len(result.frames) == 1, result.tau, result.footnote()
+    notice = result.notice().removesuffix(footnote).strip()
     when = f"frame {result.frames[0]}" if single else f"τ = {tau:.3g} frames"
     lines = [
         ", ".join(filter(None, [plots.full_title(result), result.left_out(every), when])),
@@ -153,4 +154,5 @@ def figure(
         found["series"] = replace(plots.series_plot(made, window, [curve], curve), title=fill(notice, 60))
     rows = [[name, "residues" if name == "slice" else "."] for name in found]
     found = plots.on_one_axis(result, found) | {"residues": replace(bars, scales=upper.scales)}
-    return Figure(found, (7.2, height + 1.35 * len(rows)), rows, (1, 0.36), (height, 1.1)[: len(rows)], title)
+    size, heights = (7.2, height + 1.35 * len(rows)), (height, 1.1)[: len(rows)]
+    return Figure(found, size, rows, (1, 0.36), heights, title, footnote)
