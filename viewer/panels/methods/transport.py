@@ -64,8 +64,9 @@ class TransportPanel(Panel[TransportLayer]):
     def _chosen(self) -> dict[str, object] | None:
         if (result := self.layer.result) is None:
             return None
-        name = self.info and str(self.info[0].species[self.info[1]])
-        return {**result.chosen, "fit_from": result.chosen.get("fit_from", {}).get(name), "axes": result.axes}
+        # A species that does not diffuse has no chosen start, yet its line is fitted from somewhere.
+        start = self.info and float(self.info[0].lags[self.info[0].starts[self.info[1]]])
+        return {**result.chosen, "fit_from": start, "axes": result.axes}
 
     def _findings(self, result: Transport) -> None:
         for title, facts in (self.derive(_facts, result, self.layer.style.species).value or {}).items():
