@@ -28,7 +28,7 @@ from .. import assets
 from .errors import InputError
 from .files import expand
 from .methods import METHODS
-from .model.provenance import SAMPLE_PREFIX
+from .model.provenance import SAMPLE_PREFIX, Provenance
 
 DEFAULT_SAMPLE = "silica"
 _FOLDER = Path(assets.__file__).parent / "samples"
@@ -70,6 +70,15 @@ class Sample:
                 f"The sample {self.name} takes whole numbers above zero for: {', '.join(known)}."
             )
         return load(**{name: int(number) for name, number in given.items()})
+
+
+def preset_options(origin: Provenance) -> list[str]:
+    """The reading options of this data that are a sample's own."""
+    if not origin.paths or not origin.paths[0].startswith(SAMPLE_PREFIX):
+        return []
+    name, *sizes = origin.paths[0].removeprefix(SAMPLE_PREFIX).split(",")
+    own = find_sample(name).variant(sizes).open
+    return [option for option, value in own.items() if getattr(origin.options, option) == value]
 
 
 def samples() -> dict[str, Sample]:

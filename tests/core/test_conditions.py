@@ -162,6 +162,12 @@ def test_flags_come_first_and_info_says_where_each_value_is_from(tmp_path, capsy
     }
     assert main(["info", path, "--timestep", "2"]) == 0
     assert "2 ps between frames, from --timestep" in capsys.readouterr().out
+    for flags, origin in (
+        ([], "1000 K, from the sample"),
+        (["--temperature", "9"], "9 K, from --temperature"),
+    ):
+        assert main(["info", "sample:conductor", *flags]) == 0
+        assert origin in capsys.readouterr().out
     assert found(path, units="file") == {}
     assert "ignored" in open_trajectory(xdatcar(tmp_path / "XDATCAR"), units="real").warnings[0]
 

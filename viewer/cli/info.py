@@ -13,6 +13,7 @@ from ...compute.formats.base import AtomsChangeError
 from ...compute.inputs import open_files
 from ...compute.model import Cell, OpenSettings, Provenance, Trajectory
 from ...compute.model.atoms import AMINO_ACIDS, categories
+from ...compute.samples import preset_options
 from ...compute.timeseries.records import Records
 from ...compute.timeseries.timing import clock_of, origins, time_axis
 from ...compute.words import counted
@@ -95,7 +96,7 @@ def _trajectory_facts(run: Trajectory) -> dict[str, Any]:
     atoms, cell = first.atoms, first.cell
     times = [run.source.time(number) for number in (run.frames[0], run.frames[-1])]
     axis, stated = time_axis(run), origins(run)
-    residues = {}
+    preset, residues = preset_options(run.provenance), {}
     if atoms.residues is not None and atoms.resnames is not None:
         residues = _counts(atoms.resnames[np.unique(atoms.residues, return_index=True)[1]])
     return {
@@ -114,7 +115,7 @@ def _trajectory_facts(run: Trajectory) -> dict[str, Any]:
             name: stated[name].value if name in stated else None
             for name in ("timestep", "temperature", "units")
         },
-        "found_in": {name: one.origin for name, one in stated.items()},
+        "found_in": {name: "the sample" if name in preset else one.origin for name, one in stated.items()},
         "spacing": {"step": axis.step, "unit": axis.unit},
         "replicas": [run.frames[row] for row in axis.starts],
         "repeated_frames": clock_of(run).repeats,
