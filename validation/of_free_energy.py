@@ -87,6 +87,25 @@ def planted(case: str, results: list[Any], barrier: float) -> Row:
     return Row(case, len(results), passed, requirement, false, misses, off, held)
 
 
+def heights(case: str, results: list[Any], barrier: float) -> Row:
+    """Of the lower barrier, above the lowest minimum."""
+    x = np.linspace(-np.pi, np.pi, 20_000)
+    truth = np.ptp(barrier * np.cos(x) ** 2 + TILT * np.sin(x))
+    climbs = [result.text.climb(result.path(0, 1)) for result in results]
+    values, errors = zip(*climbs, strict=True)
+    off, held = bias(values, truth), coverage(values, errors, truth)
+    return Row(
+        case,
+        len(results),
+        abs(off) < 0.1 and held >= 0.85,
+        "Within 10%, and covered in 85%",
+        None,
+        None,
+        off,
+        held,
+    )
+
+
 def rows() -> Iterator[Row]:
     rotors, wells = (
         [walk(seed, 0, tilt, 5000, every, 0) for seed in SEEDS] for tilt, every in ((0, 20), (6, 10))
@@ -110,3 +129,9 @@ def rows() -> Iterator[Row]:
     yield planted("Metadynamics over 10 kT, reweighted", reweighted, 10)
     summed = [solve("time x sigma_x height", run[:, [0, 1, 3, 4]]) for run in runs]
     yield planted("The same, from its hills", summed, 10)
+    yield heights("The barrier of those hills", summed, 10)
+    yield heights(
+        "The same after a fifth of the run",
+        [solve("time x sigma_x height", run[:600, [0, 1, 3, 4]]) for run in runs],
+        10,
+    )

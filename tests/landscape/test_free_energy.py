@@ -75,6 +75,25 @@ def test_hills_of_restarts_and_walkers_up_to_a_time(hills, tmp_path):
     assert unknown.minima_rows()[0]["share"] is None and "--temperature" in " ".join(unknown.warnings)
 
 
+def test_the_minima_and_barriers_of_hills_have_errors(hills, tmp_path):
+    paths, rows = hills
+    result = landscape(
+        write(tmp_path / "HILLS", "time a sigma_a height", rows[:40], PERIODIC), persistence=0.3
+    )
+    points = [*result.graph.points, *result.graph.saddles]
+    sums = [
+        naive_sum(result.surface, r[:, 1:2], r[:, 2, None, None], r[:, 3])
+        for r in (rows[:n] for n in range(21, 41))
+    ]
+    heights = np.array(sums)[:, points] - np.array(sums)[:, points[:1]]
+    assert result.minima.error == pytest.approx(np.sqrt(np.mean((heights - heights[-1]) ** 2, axis=0))[:2])
+    assert result.minima.error[1] > 0 and np.isnan(result.barriers.error).all()  # no late hill reaches them
+    result = landscape(paths, temperature=KELVIN, energy_unit="kcal/mol")
+    assert result.minima.error * 4.184 == pytest.approx(landscape(paths).minima.error, nan_ok=True)
+    result.save(tmp_path / "saved.npz")
+    assert load_result(tmp_path / "saved.npz").barrier_rows() == result.barrier_rows()
+
+
 def two_wells(seed, count=4000):
     """Sampled alike, under a bias that lifts the left one by 2 kT."""
     random = np.random.default_rng(seed)

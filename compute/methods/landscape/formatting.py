@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Formatter:
 
     def energy(self, energy: float, error: float | None = None) -> str:
         if error is not None and 0 < error < math.inf:
-            return str(Estimate(float(energy), float(error)))
+            return re.sub(r"(?<!e)-", "−", str(Estimate(float(energy), float(error))))
         return _fixed(energy, self._energy_decimals)
 
     def energy_of(self, minimum: int) -> str:
@@ -109,13 +110,10 @@ class Formatter:
         return f"{stops}{cells} climbs {self.energy(*self.climb(path))}{self.unit}{weak}"
 
     def error_of(self, level: float | None) -> float | None:
-        """Of the sampled barrier at this energy."""
-        evidence = self.graph.evidence
-        return (
-            None
-            if evidence is None or level is None
-            else float(evidence.error[evidence.energy == level].max())
-        )
+        """Of the barrier at this energy."""
+        known = self.graph.evidence or self.graph.barriers
+        errors = () if known.error is None or level is None else known.error[known.energy == level]
+        return float(np.max(errors)) if len(errors) else None
 
     def climb(self, path: Pathway) -> Estimate:
         errors, start = self.graph.minima.error, path.minima[0]

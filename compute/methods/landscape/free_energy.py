@@ -20,12 +20,13 @@ from ..method import Context
 from . import pipeline
 from .bins import binned, per_axis
 from .formatting import NO_SITES
+from .graph import Graph
 from .hierarchy import Hierarchy
 from .hills import Hills
 from .result import Landscape
 from .samples import Samples
 from .settings import LandscapeSettings
-from .shares import FEWEST_PASSAGES, History, Track, points_of
+from .shares import FEWEST_PASSAGES, History, Track, Wander, points_of
 from .variables import FEWEST_SAMPLES, Variables, of_run, of_table, usable
 
 STRETCHES = 256  # of a run's samples, for the errors of the shares
@@ -190,7 +191,12 @@ def of_hills(records: Records, settings: LandscapeSettings, context: Context) ->
         return result
     inside = np.flatnonzero(hierarchy.basins >= 0)
     basins = hierarchy.basins[inside]
-    for values in stages if are_kept else hills.sums(grid, stops.tolist(), context.progress):
+    wander = Wander(stages[-1].reshape(-1), int(hierarchy.minima[0]))
+    for stage, values in enumerate(
+        stages if are_kept else hills.sums(grid, stops.tolist(), context.progress)
+    ):
+        if stage >= len(stops) // 2:
+            wander.add(values.reshape(-1))
         levels = values.flat[hierarchy.minima]
         if thermal:
             np.minimum.at(levels, basins, own := values.reshape(-1)[inside])
@@ -204,7 +210,9 @@ def of_hills(records: Records, settings: LandscapeSettings, context: Context) ->
         energies=np.array(energies),
         span=span,
     )
-    result = replace(result, history=history)
+    errors = wander.errors() * surface.thermal / (thermal or 1.0)
+    graph = Graph(replace(hierarchy, errors=errors), result.persistence)
+    result = replace(result, graph=graph, history=history)
     if not thermal:
         warnings.append(
             f"{records.name} states no temperature. Give --temperature in K for the basins' shares."

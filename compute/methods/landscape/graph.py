@@ -129,7 +129,8 @@ class Graph:
             return self.evidence.at(points)
         surface, energy = self.surface, self.hierarchy.values[points]
         if surface.samples is None:
-            return energy, None, np.full(len(points), np.inf)
+            errors = self.hierarchy.errors
+            return energy, None if errors is None else errors[points], np.full(len(points), np.inf)
         return energy, None, surface.samples * np.exp(-energy / surface.thermal)
 
     def edges(self, first: np.ndarray, second: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ...]:

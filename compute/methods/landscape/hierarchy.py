@@ -42,6 +42,7 @@ class Hierarchy:
     percolation: tuple[float | None, ...]
     neighbours: int | None = None  # of scattered samples
     significant: np.ndarray | None = None  # per basin of a sampled density: it is no noise
+    errors: np.ndarray | None = None  # per point of summed hills: of its height above the lowest minimum
 
     @property
     def values(self) -> np.ndarray:

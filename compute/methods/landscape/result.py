@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,7 +19,6 @@ from ...words import counted
 from .. import load_method
 from ..method import Context
 from ..result import Result, part_from_arrays, part_to_arrays
-from .density import from_density
 from .formatting import Formatter
 from .graph import Barriers, Evidence, Graph, Minima
 from .hierarchy import build
@@ -28,10 +26,9 @@ from .networks import kinds
 from .paths import Pathway, Tracer, lowest_hops
 from .settings import LandscapeSettings
 from .shares import History, Shares, Track
-from .surface import prepare, with_walls
 from .symmetry import Symmetry, crystal_group
 from .threshold import suggest
-from .trajectory import sample_atoms
+from .version_1 import version_1_surface
 
 P = TypeVar("P")
 _GRID_FIELDS = (
@@ -250,10 +247,13 @@ class Landscape(Result):
             "barriers": self.barrier_rows(),
             "percolation": list(self.percolation),
         }
+        for row, held in zip(content["minima"], self.conformations or (), strict=False):
+            row["conformations"] = held
         if self.graph.symmetry is not None:
             content["space_group"] = self.graph.symmetry.symbol
-        if self.graph.evidence is not None:
+        if self.minima.error is not None:
             content["percolation_error"] = list(self.percolation_error)
+        if self.graph.evidence is not None:
             content["percolation_note"] = list(map(self.text.why_not_percolating, range(surface.dimensions)))
         if self.graph.hierarchy.neighbours is not None:
             content["neighbours"] = self.graph.hierarchy.neighbours
@@ -262,7 +262,7 @@ class Landscape(Result):
             path = replace(path, minima=self.graph.kind[path.minima])
             listed = ("minima", "barriers", "shift", "distance", "position", "energy")
             errors = (
-                {} if self.graph.evidence is None else {"barrier_error": or_none(self.text.climb(path).error)}
+                {} if self.minima.error is None else {"barrier_error": or_none(self.text.climb(path).error)}
             )
             content["path"] = {"barrier": path.barrier, **errors} | {
                 name: getattr(path, name).tolist() for name in listed
@@ -303,9 +303,8 @@ class Landscape(Result):
         arrays |= {f"surface_ticks_{axis}": ticks for axis, ticks in enumerate(surface.ticks or ())}
         arrays |= part_to_arrays("host", host and replace(host, elements=host.elements.astype(str)))
         arrays |= part_to_arrays("minima", self.minima) | part_to_arrays("barriers", self.barriers)
-        arrays |= part_to_arrays("evidence", self.graph.evidence) | {
-            "significant": self.graph.hierarchy.significant
-        }
+        arrays |= part_to_arrays("evidence", self.graph.evidence)
+        arrays |= {"significant": self.graph.hierarchy.significant, "errors": self.graph.hierarchy.errors}
         arrays |= part_to_arrays("symmetry", self.graph.symmetry) | part_to_arrays(
             "geometries", surface.geometries
         )
@@ -353,6 +352,8 @@ class Landscape(Result):
         significant = arrays.get("significant")
         if significant is not None and len(significant) != len(hierarchy.minima):
             raise ValueError("the sites do not fit the surface")
+        if (errors := arrays.get("errors")) is not None and errors.shape != hierarchy.values.shape:
+            raise ValueError("the errors do not fit the surface")
         levels = tuple(
             None if np.isnan(energy) else energy for energy in np.array(arrays["percolation"], float).tolist()
         )
@@ -361,7 +362,10 @@ class Landscape(Result):
         )
         return cls(
             graph=Graph(
-                replace(hierarchy, percolation=levels, significant=significant), threshold, evidence, symmetry
+                replace(hierarchy, percolation=levels, significant=significant, errors=errors),
+                threshold,
+                evidence,
+                symmetry,
             ),
             **common,
         )
@@ -376,7 +380,7 @@ class Landscape(Result):
             raise InputError("This landscape was made from data in memory. Save it as .npz to open it again.")
         data = open_files(origin, column_for(vars(settings)))
         if common["format_version"] == 1:
-            surface = _version_1_surface(data, settings, common["chosen"], document["shape"])
+            surface = version_1_surface(data, settings, common["chosen"], document["shape"])
             result = cls._rebuilt(surface, document, common)
         else:
             result = load_method(cls.method).run(data, settings, "cpu")
@@ -390,20 +394,6 @@ class Landscape(Result):
 def _part(kind: type[P], prefix: str, arrays: Mapping[str, Any]) -> P | None:
     is_there = any(name.startswith(f"{prefix}_") for name in arrays)
     return part_from_arrays(kind, prefix, arrays) if is_there else None
-
-
-def _version_1_surface(
-    data: Any, given: LandscapeSettings, chosen: Mapping[str, Any], shape: list[int]
-) -> Grid:
-    """With the choices that were saved: no cap is a wall, nothing is guessed anew, and every frame counts alike."""
-    settings = given.replace(**{"values": given.values.replace("auto", "energy"), **chosen})
-    if not isinstance(data, Grid):
-        with sample_atoms(data, settings, Context())[0] as samples:
-            counts = samples.histogram(samples.blocks, power=0)
-        data = from_density(replace(samples.grid, values=counts), settings.sigma or 0.0)
-    elif len(shape) == len(data.shape) and settings.axes is None:
-        data = replace(data, repeated=tuple(np.greater(data.shape, shape).tolist()))
-    return with_walls(prepare(data, settings.replace(max_energy=math.inf))[0], settings.max_energy)
 
 
 def _rows(**given: np.ndarray | None) -> list[dict[str, Any]]:

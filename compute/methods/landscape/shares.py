@@ -13,6 +13,7 @@ from .formatting import LISTED
 from .graph import Graph
 
 FEWEST_PASSAGES = 8  # into and out of a basin; with fewer, its share has no error
+FEWEST_VISITS = 4  # late stages of the hills that must reach a place, for it to have an error
 MOST_WITH_ERRORS = 200
 
 
@@ -106,7 +107,9 @@ class History:
             shares = np.exp((course.min(axis=1, keepdims=True) - course) / self.thermal)
             shares /= shares.sum(axis=1, keepdims=True)
         # A basin that is hardly visited any more keeps its level, however wrong that is.
-        is_known = np.count_nonzero(np.diff(self._merged(graph)[late], axis=0) < -1e-9, axis=0) >= 4
+        is_known = (
+            np.count_nonzero(np.diff(self._merged(graph)[late], axis=0) < -1e-9, axis=0) >= FEWEST_VISITS
+        )
         share_error, error = (
             np.where(is_known & is_known[0], np.sqrt(np.mean((one[late] - one[-1]) ** 2, axis=0)), np.nan)
             for one in (shares, course)
@@ -125,6 +128,24 @@ class History:
             }
         }
         return content | ({} if self.weights is None else {"effective_samples": self.effective_samples})
+
+
+class Wander:
+    """How far each point's height above the lowest minimum lay from its last value, over stages of the hills."""
+
+    def __init__(self, last: np.ndarray, lowest: int) -> None:
+        self._last, self._lowest, self._before, self._count = last - last[lowest], lowest, None, 0
+        self._squares, self._visits = np.zeros(len(last)), np.zeros(len(last), np.int16)
+
+    def add(self, values: np.ndarray) -> None:
+        self._squares += (values - values[self._lowest] - self._last) ** 2
+        if self._before is not None:
+            self._visits += values < self._before - 1e-9
+        self._before, self._count = values, self._count + 1
+
+    def errors(self) -> np.ndarray:
+        is_known = np.minimum(self._visits, self._visits[self._lowest]) >= FEWEST_VISITS
+        return np.where(is_known, np.sqrt(self._squares / self._count), np.nan)
 
 
 def passages(graph: Graph) -> np.ndarray:

@@ -29,6 +29,7 @@ def write_table(result: Landscape, path: Path) -> None:
         *["multiplicity"] * (result.graph.symmetry is not None),
         *["error", "crossings"] * (result.graph.evidence is not None),
         *(result.shares._fields if result.shares else ()),
+        *["error"] * (result.graph.hierarchy.errors is not None),
     ]
     rows = []
     for kind, table in (("minimum", result.minima_rows()), ("barrier", result.barrier_rows())):
