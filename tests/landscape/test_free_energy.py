@@ -75,6 +75,12 @@ def test_hills_of_restarts_and_walkers_up_to_a_time(hills, tmp_path):
     assert unknown.minima_rows()[0]["share"] is None and "--temperature" in " ".join(unknown.warnings)
 
 
+def test_info_counts_the_rows_of_all_walkers(hills, capsys):
+    assert main(["info", *map(str, hills[0]), "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["format"], facts["rows"], facts["columns"][1]) == ("hills", 120, "a")
+
+
 def test_the_minima_and_barriers_of_hills_have_errors(hills, tmp_path):
     paths, rows = hills
     result = landscape(

@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
         facts = _trajectory_facts(opened) | {"frames_checked": checked}
         lines = _trajectory_lines(facts, opened.first.cell)
     elif isinstance(opened, Records):
-        rows = sum(len(opened.read(file, opened.fields[:1])) for file in range(len(opened.paths)))
+        files = range(len(opened.paths))
+        rows = sum(len(piece) for file in files for piece in opened.pieces(file, opened.fields[:1], None))
         facts = {"format": opened.format, "rows": rows, "columns": list(opened.fields)}
         lines = [("format", opened.format), ("rows", f"{rows:,}"), ("columns", ", ".join(opened.fields))]
     else:

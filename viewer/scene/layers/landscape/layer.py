@@ -74,9 +74,13 @@ class LandscapeLayer(MethodLayer[LandscapeSettings, Landscape, LandscapeStyle]):
             return super().compute(data, backend, scheduler, progress)
         if self.map is not None:
             variables = self.map.variables(getattr(data, "temperature", None))
-            track: Any = self.result and self.result.track
-            is_same = track is not None and np.array_equal(track.values, variables.values)
-            previous = self.result if is_same and np.array_equal(track.labels, variables.labels) else None
+            old: Any = self.result and self.result.track
+            is_same = (
+                old
+                and np.array_equal(old.values, variables.values)
+                and np.array_equal(old.labels, variables.labels)
+            )
+            previous = self.result if is_same else None
             return self.method.run(variables, self.settings, backend, None, progress, previous)
         if self.result is None:
             raise InputError("This free energy is of a map that is gone. Add a Conformations layer.")
