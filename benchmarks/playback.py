@@ -5,21 +5,17 @@ Both open the same files with no flags, and build every frame's picture from fra
 
 from __future__ import annotations
 
-import io
 import os
 import statistics
-import subprocess
-import sys
-import tarfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import release
 from harness import Row, main, scratch
 from runs import write_dcd
 
-RELEASE = "4974a48"
 FRAMES, RESIDUES, SIDE = 30, 250, 81.0
 SIDE_CHAIN = ("H", "HA", "CB", "HB2", "HB3", "CG", "HG", "CD1", "HD11", "HD12", "CD2", "HD21")
 
@@ -97,37 +93,23 @@ def play(files: list[str]) -> float:
     return 1000 * statistics.median(times)
 
 
-def in_process(cases: list[list[Path]], package: Path | None = None) -> list[float]:
-    environment = os.environ | {
-        "OPENBLAS_NUM_THREADS": "1"
-    }  # its idle threads spin, which counts as CPU time
-    if package:
-        environment["PYTHONPATH"] = str(package.parent)
-    words = [sys.executable, __file__, "--play", *(os.pathsep.join(map(str, files)) for files in cases)]
-    where, *times = subprocess.check_output(words, env=environment, text=True).splitlines()
-    assert package is None or Path(where).is_relative_to(package), f"the release was not used, but {where}"
-    return [float(one) for one in times]
-
-
 def run() -> Iterator[Row]:
     with scratch() as folder:
         os.environ["KINETRACE_HOME"] = str(folder)
-        sources = ["git", "archive", RELEASE, "compute", "viewer", "shaders", "assets/__init__.py"]
-        archive = subprocess.check_output(sources, cwd=Path(__file__).parent.parent)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "kinetrace", filter="data")
+        package = release.unpack(folder)
         cases = [write_protein(folder / "dry", 0), write_protein(folder / "wet", 16_000)]
         names = "the cartoon of a protein of 4,000 atoms", "that protein in water, 52,000 atoms"
-        for name, ours, old in zip(
-            names, in_process(cases), in_process(cases, folder / "kinetrace"), strict=True
-        ):
-            yield Row(f"CPU time of a played frame: {name}", ours, "ms", f"commit {RELEASE}", old, at_least=4)
+        for name, files in zip(names, cases, strict=True):
+            ours, old = (release.call(play, list(map(str, files)), package=one) for one in (None, package))
+            yield Row(
+                f"CPU time of a played frame: {name}",
+                ours,
+                "ms",
+                f"commit {release.RELEASE}",
+                old,
+                at_least=4,
+            )
 
 
 if __name__ == "__main__":
-    if "--play" in sys.argv:
-        import kinetrace.compute
-
-        print(kinetrace.compute.__file__, *(play(case.split(os.pathsep)) for case in sys.argv[2:]), sep="\n")
-        sys.exit()
     main(run)

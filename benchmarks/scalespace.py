@@ -1,11 +1,8 @@
-"""Scale space on the paper's case, 16,000 atoms × 26 ligand atoms × 10,000 frames, and a slider's redraw."""
+"""Scale space on the paper's case, 16,000 atoms × 26 ligand atoms × 10,000 frames."""
 
 from __future__ import annotations
 
 import multiprocessing
-import statistics
-import sys
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -120,53 +117,6 @@ def peers(files: tuple[Path, Path], pbc: bool, expected: np.ndarray) -> dict[str
     return taken
 
 
-def slider_delays() -> dict[str, float]:
-    """Median milliseconds from a slider's new value until the new slice is in its texture and laid out.
-
-    Painting the window is timed apart: without a graphics card it takes as long whatever the window holds.
-    """
-    from kinetrace.viewer.graphics.context import headless_context
-    from kinetrace.viewer.scene.opening import open_to_show
-    from kinetrace.viewer.session import Session
-    from kinetrace.viewer.session.jobs import SWITCH_INTERVAL
-    from kinetrace.viewer.window.offscreen import OffscreenWindow
-
-    sys.setswitchinterval(SWITCH_INTERVAL)  # as the window does
-    random = np.random.default_rng(0)
-    positions = random.normal(0, 8, (200, 3)) + random.standard_normal(
-        (sized(50_000, 500), 200, 3), np.float32
-    )
-    run = open_trajectory(positions.astype(np.float32))
-    result = scalespace(run, range=RANGE, bins=BINS, backend="cpu")
-    session, ctx = Session("cpu"), headless_context()
-    window = OffscreenWindow(session, ctx)
-    session.show(open_to_show([run, result]))
-    window.settle()
-    layer, woken = session.scene.layers[-1], threading.Event()
-    session.jobs.wake = woken.set  # the window, too, sleeps until a job wakes it
-
-    def move(name: str, value: float) -> None:
-        layer.settings = layer.settings.replace(**{name: value})
-        window.frame()  # the plots ask for the new slice
-        while session.jobs.running:
-            woken.wait()
-            woken.clear()
-            session.update()
-        window.frame()  # and upload and colour it
-        ctx.finish()
-
-    def paint() -> None:
-        window.bench.paint(window.target)
-        ctx.finish()
-
-    moves = {"sigma": np.geomspace(0.35, 8, 15), "tau": np.geomspace(1, 12_000, 15)}
-    delays = {
-        name: [seconds(partial(move, name, value)) for value in values] for name, values in moves.items()
-    }
-    delays["paint"] = [seconds(paint) for _ in range(5)]
-    return {name: 1e3 * statistics.median(times) for name, times in delays.items()}
-
-
 def beside_peers() -> Iterator[Row]:
     frames = FRAMES // 2
     with scratch() as folder:
@@ -180,25 +130,14 @@ def beside_peers() -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    if PEERS_ONLY:
-        yield from beside_peers()
-        return
-    delays, _ = isolated(slider_delays)  # first, as the system is busy for a while after gigabytes of scratch
     yield from beside_peers()
+    if PEERS_ONLY:
+        return
     with scratch() as folder:
         short, long = write_complex(folder, FRAMES // 10), write_complex(folder, FRAMES)
         isolated(ours, short, True)  # so that no peak below is the compiler's
         found = [isolated(ours, files, True) for files in (short, long)]
     yield from tenfold("Scale space", *(Cost(taken, size, peak) for (taken, _, size), peak in found))
-    for name, sign in (("sigma", "σ"), ("tau", "τ")):
-        yield Row(
-            f"Scale space, 50,000 × 256: the slice redrawn after moving {sign}",
-            delays[name],
-            "ms",
-            at_most=50,
-        )
-    whole = max(delays["sigma"], delays["tau"]) + delays["paint"]
-    yield Row("Scale space: the slower of those, with the whole window painted", whole, "ms", at_most=50)
 
 
 if __name__ == "__main__":

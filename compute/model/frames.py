@@ -77,3 +77,8 @@ class Block:
         if self.cells is None or not self.is_periodic:
             return np.zeros((len(self), LATTICE_WIDTH))
         return lattices(self.cells, self.periodic)
+
+
+def frame_numbers(frames: range) -> np.ndarray:
+    """As an array. NumPy would take them one by one, which for a long run holds up the window."""
+    return np.arange(frames.start, frames.stop, frames.step)

@@ -19,6 +19,7 @@ from ..kernels.backend import CPU, Backend
 from ..kernels.protocols.periodic import PeriodicKernels
 from ..model import Block, Cell, Frame, Source
 from ..model.cell import flips, inverses, is_constant
+from ..model.frames import frame_numbers
 
 OPENING = 32  # frames; as many are sampled from each later stretch
 LARGEST = 0.03  # RMS strain. Thermal fluctuation is less even in a cell of a few dozen atoms
@@ -113,7 +114,7 @@ class MeanCell:
 
     def _boxes_for(self, own: np.ndarray, frames: range) -> np.ndarray:
         assert self._onset is not None
-        rows = (np.asarray(frames) - self._frames.start) // self._frames.step
+        rows = (frame_numbers(frames) - self._frames.start) // self._frames.step
         rows = np.minimum(rows, len(self._frames) - 1) - self._onset
         stretches = np.frexp(np.maximum(rows, 0) // OPENING)[1]
         boxes, usable = own.copy(), own[:, :3].any(axis=(1, 2)) & ((rows >= 0) | (self._onset == 0))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.special import stdtrit
 
 from kinetrace.compute.timeseries import statistics as st
 
@@ -68,3 +69,9 @@ def test_a_passage_counts_at_the_other_core_and_never_across_a_join():
 )
 def test_an_estimate_shows_only_its_significant_digits(value, error, text):
     assert str(st.Estimate(value, error)) == text
+
+
+def test_students_factor_is_that_of_scipy():
+    freedom = np.append(np.geomspace(1, 1e6, 2000), [2, 3, 4])
+    assert st.student_factor(freedom) == pytest.approx(stdtrit(freedom, 0.97725) / 2, rel=1e-4)
+    assert np.isnan(st.student_factor(np.array([0, -1]))).all()

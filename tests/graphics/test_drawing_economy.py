@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from kinetrace.viewer.graphics import culling, render_quality
+from kinetrace.viewer.graphics import renderer as renderer_module
 from kinetrace.viewer.graphics.drawers import curves as curve_drawer
 from kinetrace.viewer.graphics.drawers import spheres as sphere_drawer
 from kinetrace.viewer.graphics.renderer import Renderer
@@ -95,3 +96,25 @@ def test_gpu_objects_do_not_pile_up(stage, monkeypatch):
     assert max(counts[50:]) <= max(counts[:10])
     stage.renderer.release()
     assert alive() == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_coarse_culling_buffer_and_a_skipped_background_change_no_pixel(stage, monkeypatch, seed):
+    random = np.random.default_rng(seed)
+    positions = random.uniform(-4, 4, (3000, 3)).astype(np.float32)
+    radius = (0.25 + 0.06 * seed) * (random.uniform(0.05, 1.5, len(positions)) if seed % 2 else 1)
+    spheres = Spheres(positions, radius, Mapped(random.random(len(positions))))
+    stage.size, stage.camera.orthographic = (161 + seed, 121), seed % 3 == 0
+    stage.camera.orbit(*random.uniform(0, 360, 2))
+    stage.camera.zoom(4 if seed == 7 else 0.8)
+    module, steps = culling.kernel().result(), []
+    step = module._step
+    monkeypatch.setattr(module, "_step", lambda *args: steps.append(step(*args)) or steps[-1])
+    monkeypatch.setattr(renderer_module, "quality_for", lambda *_: render_quality.RenderQuality(3, 8, 3))
+
+    def draw(software):
+        monkeypatch.setattr(stage.renderer.device, "software", software)
+        return stage.draw(spheres)
+
+    assert np.array_equal(draw(False), draw(True))
+    assert steps[0] > 1

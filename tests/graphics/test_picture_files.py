@@ -7,6 +7,7 @@ from PIL import Image
 
 from kinetrace.compute.errors import Cancelled, InputError
 from kinetrace.compute.progress import Progress
+from kinetrace.viewer.capture import png
 from kinetrace.viewer.capture import video as video_module
 from kinetrace.viewer.capture.picture import render_picture, save_picture
 from kinetrace.viewer.capture.video import open_video
@@ -157,3 +158,15 @@ def test_a_write_that_the_system_refuses_is_an_error_and_leaves_nothing(tmp_path
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [whole]
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (1, 900, 4), (700, 1, 3), (64, 50, 4), (65, 50, 3)])
+def test_a_png_of_many_bands_is_read_by_other_programs(tmp_path, monkeypatch, shape):
+    monkeypatch.setattr(png, "BAND_BYTES", 800)
+    pixels = np.random.default_rng(0).integers(0, 4, shape, dtype=np.uint8) * 80
+    save_picture(tmp_path / "a.png", pixels[::-1])
+    Image.open(tmp_path / "a.png").verify()
+    assert np.array_equal(Image.open(tmp_path / "a.png"), pixels[::-1])
+    with av.open(tmp_path / "a.png") as file:
+        layout = "rgba" if shape[2] == 4 else "rgb24"
+        assert np.array_equal(next(file.decode()).to_ndarray(format=layout), pixels[::-1])

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from kinetrace.compute import InputError, scalespace
 from kinetrace.compute.methods.scalespace.projection import projected_kernel
 from kinetrace.compute.methods.scalespace.smoothing import smoothed_row
-from kinetrace.compute.methods.scalespace.strips import band, density_matrix, strip_of
+from kinetrace.compute.methods.scalespace.strips import band, density_matrix, row_of, strip_of
 
 SHAPES = ["sphere", "cylinder", "plane"]
 
@@ -134,3 +134,5 @@ def test_a_long_runs_strip_from_ready_made_groups_matches_the_exact_slice(tau, w
     padded = np.pad(exact, ((0, 5003), (0, 0)), mode="symmetric")[strip.start : strip.stop]
     expected = padded.reshape(-1, strip.stride, 24).mean(axis=1)
     assert np.abs(strip.rows @ matrix - expected).max() < 0.03 * exact.max()
+    for row in (0, 2222, 5002):
+        assert np.abs(row_of(result, row, tau) @ matrix - exact[row]).max() < 0.005 * exact.max()

@@ -14,13 +14,14 @@ from trails import naive_trails as naive
 from trails.known_runs import conductor, drifting_silicate, shaken
 
 from kinetrace.compute import InputError, load_result, memory, open_trajectory, trails
+from kinetrace.compute.kernels.protocols.trails import Points
 from kinetrace.compute.methods.trails import METHOD, TrailsSettings, pipeline
 from kinetrace.compute.methods.trails.cages import Framework, Step, find_cages, visit
 from kinetrace.compute.methods.trails.coordination import first_minimum
 from kinetrace.compute.methods.trails.msd import find_plateau
 from kinetrace.compute.methods.trails.originals import original_points
 from kinetrace.compute.methods.trails.settings import split_coordination
-from kinetrace.compute.model import trajectory
+from kinetrace.compute.model import Cell, nearest_image, trajectory
 from kinetrace.compute.progress import Progress
 
 WALK = naive.hopping_walk(11, frames=240, atoms=4)
@@ -322,3 +323,21 @@ def test_a_long_molecule_that_is_aligned_crosses_no_face_of_the_turning_cell():
         run_of((chain @ turns + 10) % 20, ["C"] * 14, np.eye(3) * 20, bonds, align="all"), cutoff=0.1
     )
     assert len(result.count) == 14 and not result.warnings
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cages_have_the_radius_and_the_visitors_of_a_plain_search(seed):
+    random = np.random.default_rng(seed)
+    vectors = np.diag([9.0, 11, 14]) + np.tril(random.uniform(-4, 4, (3, 3)), -1)
+    cell = Cell(vectors, random.normal(size=3), np.array([True, seed % 2 == 0, True])) if seed < 5 else None
+    positions = random.uniform(-20, 20, (1, 305, 3))
+    cages = find_cages(Framework(positions, np.arange(305) < 5, cell), np.arange(5, 305), np.arange(5))
+    distances = np.linalg.norm(nearest_image(positions[0, 5:, None] - positions[0, :5], cell), axis=2)
+    assert cages.radius == pytest.approx(np.median(distances.min(axis=1)))
+    visits = visit(cages, Points(np.arange(301), positions[0, 5:], *np.zeros((6, 300))))
+    inside = distances.min(axis=1) < 1.3 * cages.radius
+    assert np.array_equal(visits.cage, np.where(inside, distances.argmin(axis=1), -1))
+    from_centres = positions[0, 5:] + visits.shifts - cages.centres[visits.cage]
+    assert np.linalg.norm(from_centres, axis=1)[inside] == pytest.approx(
+        distances.min(axis=1)[inside], abs=1e-4
+    )

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from ...compute.derive import Cache, frozen_inputs, same
@@ -12,6 +15,7 @@ from ...compute.progress import Progress
 from .jobs import Jobs
 
 T = TypeVar("T")
+PATIENCE = 0.016  # s: a frame of most screens
 STOPPED = "It was stopped."
 
 
@@ -33,6 +37,7 @@ class _Slot:
     inputs: Any = None
     outcome: Outcome[Any] = field(default_factory=Outcome)
     cache: Cache = field(default_factory=Cache)
+    seconds: float = 0.0  # that the last value took
 
 
 class Deriver:
@@ -43,19 +48,28 @@ class Deriver:
         self._slots: dict[Hashable, _Slot] = {}
 
     def __call__(
-        self, function: Callable[..., T], *args: Any, title: str = "", slot: Hashable = None
+        self,
+        function: Callable[..., T],
+        *args: Any,
+        title: str = "",
+        slot: Hashable = None,
+        quick: bool = False,
     ) -> Outcome[T]:
         """`function(*args)`, in which `@derived` functions are memoised.
 
         Slow work has a `title`, under which it shows in the status bar and can be cancelled. A `slot` tells apart
-        several uses of one function.
+        several uses of one function. `quick` work is waited for, briefly, so that it shows in the frame that asked.
         """
         key, inputs = (self, function, slot), frozen_inputs(function, args, {})
-        own = self._slots.setdefault(key, _Slot())
+        own, ready = self._slots.setdefault(key, _Slot()), SimpleQueue[T]()
 
         def work(progress: Progress) -> T:
+            start = time.monotonic()
             with own.cache.in_use(progress):
-                return function(*args)
+                value = function(*args)
+            own.seconds = time.monotonic() - start
+            ready.put(value)
+            return value
 
         def finish(value: T | None, problem: str | None = None) -> None:
             own.outcome = Outcome(value, problem, own.inputs is inputs)
@@ -67,7 +81,11 @@ class Deriver:
 
         if not same(own.inputs, inputs):
             own.inputs, own.outcome = inputs, replace(own.outcome, problem=None, is_current=False)
+            is_worth_waiting = quick and own.seconds < PATIENCE and key not in self._jobs.running
             self._jobs.submit(key, title, work, finish, failed)
+            if is_worth_waiting:
+                with suppress(Empty):
+                    finish(ready.get(timeout=PATIENCE))
         elif not own.outcome.is_current and key not in self._jobs.running:
             own.outcome = Outcome(None, STOPPED, True)
         return own.outcome

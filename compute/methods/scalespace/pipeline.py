@@ -13,6 +13,7 @@ from ...kernels.backend import Backend
 from ...kernels.protocols.scalespace import ScaleSpaceKernels
 from ...memory import require_memory
 from ...model import Trajectory, nearest_image
+from ...model.frames import frame_numbers
 from ...structure.molecules import named_solvent
 from ...timeseries.timing import time_axis, time_span
 from ..method import Context
@@ -48,7 +49,7 @@ def compute(
     times = time_span(run, run.frames)
     common = {
         "settings": settings,
-        "frames": np.array(run.frames),
+        "frames": frame_numbers(run.frames),
         "axis": time_axis(run),
         "time_span": None if times is None else np.array(times),
     }
@@ -58,7 +59,7 @@ def compute(
 
 def reuse(result: ScaleSpace, run: Any, settings: ScaleSpaceSettings, context: Context) -> ScaleSpace | None:
     """Another σ or τ follows from the base slice, and further frames are added to it."""
-    if run is None or np.array_equal(result.frames, run.frames):
+    if run is None or np.array_equal(result.frames, frame_numbers(run.frames)):
         return result.rescaled(settings)
     is_alike = settings.replace(sigma=result.settings.sigma, tau=result.tau) == result.settings
     if is_alike and not result.has_old_rules and run.frames[: len(result.frames)] == result.axis.frames:

@@ -17,7 +17,7 @@ from ...kernels.backend import CPU, Array, Backend
 from ...kernels.protocols.scalespace import ScaleSpaceKernels
 from .projection import blur_matrix
 from .result import ScaleSpace
-from .smoothing import effective, gaussian, roughly_smoothed_rows
+from .smoothing import effective, gaussian, roughly_smoothed_rows, smoothed_row
 
 _GROUPS_PER_TAU = 6  # frames are averaged in groups this much narrower than τ before a wide blur
 _BINS_PER_SIGMA = 4  # interpolating between them is within 1% of the peak
@@ -98,6 +98,14 @@ def _mipmap(base: np.ndarray, backend: Backend) -> tuple[Array, Array]:
     """The base slice on the back end, and its means over groups of frames."""
     rows = backend.asarray(base)
     return rows, _blur(backend, rows, 0, _COARSE, math.ceil(len(base) / _COARSE))
+
+
+@derived
+def row_of(result: ScaleSpace, row: int, tau: float) -> np.ndarray:
+    """One row of the smoothed base slice. A wide blur starts from the groups, and so is off by 1% of τ at most."""
+    if tau < 50 * _COARSE or len(result.axis.starts) > 1 or len(result.base) < _MANY:
+        return smoothed_row(result.base, row, tau, result.axis.starts)
+    return smoothed_row(_mipmap(result.base, CPU)[1], row // _COARSE, tau / _COARSE)
 
 
 def _blur(backend: Backend, rows: Array, first: int, stride: int, count: int, kernel: Array = 1.0) -> Array:

@@ -8,6 +8,7 @@ from ...kernels.backend import CPU
 from ...kernels.protocols.trails import Points
 from ...model import Cell, Trajectory, nearest_image
 from ...model.cell import unpack_lattices
+from ...model.frames import frame_numbers
 from ...timeseries.stream import stream
 from ...timeseries.timing import TimeAxis
 from .merging import FirstPass, Rule
@@ -46,7 +47,7 @@ def original_points(run: Trajectory, result: Trails, rows: np.ndarray, most: int
     chunks = []
     for block in stream(run, species.atoms, unwrap=not thinned, mean_cell=False, frames=frames):
         block = result.mean_cell(run).block(block)
-        near = finder.at(rows, np.array(block.frames)[:, None])
+        near = finder.at(rows, frame_numbers(block.frames)[:, None])
         positions = block.positions
         if thinned and block.is_periodic:  # too far apart to unwrap, but the merged points know the image
             basis, inverse = unpack_lattices(block.lattices())

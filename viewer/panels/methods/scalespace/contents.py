@@ -32,8 +32,7 @@ from .....compute.methods.scalespace.plots import (
 )
 from .....compute.methods.scalespace.residue_map import ResidueMap
 from .....compute.methods.scalespace.residue_plots import bars_plot, made_map
-from .....compute.methods.scalespace.smoothing import smoothed_row
-from .....compute.methods.scalespace.strips import Window, color_limit, density_matrix, strip_of
+from .....compute.methods.scalespace.strips import Window, color_limit, density_matrix, row_of, strip_of
 from .....compute.plots.colors import category_color
 from .....compute.plots.plot import Line, Plot
 from ....scene.layers.scalespace.style import ScaleSpaceStyle
@@ -156,14 +155,9 @@ def profiles(shown: Contents, frame: int) -> list[tuple[Plot, np.ndarray | None]
             continue
         row = round(row_at(result, frame))
         with one_blas_thread():
-            values = _row(result, row, tau) @ made.matrix if 0 <= row < len(result.frames) else None
+            values = row_of(result, row, tau) @ made.matrix if 0 <= row < len(result.frames) else None
         found.append((profile_plot(made, values, "Now"), values))
     return found
-
-
-@derived
-def _row(result: ScaleSpace, row: int, tau: float) -> np.ndarray:
-    return smoothed_row(result.base, row, tau, result.axis.starts)
 
 
 class Findings(NamedTuple):

@@ -83,13 +83,14 @@ class Views:
     def draw(self, stack: Stack) -> None:
         requests, clock, derive = tuple(map(_request, stack)), self.session.scene.clock, self.panel.derive
         leader = next((k for k, layer in enumerate(stack) if layer is self.session.active), 0)
-        result, found = requests[leader].result, None
-        if every := derive(findings, tuple(one.result for one in requests)).current:
-            requests = tuple(
-                one._replace(events=own.events) for one, own in zip(requests, every, strict=True)
-            )
-            found = every[leader]
+        result = requests[leader].result
+        every = derive(findings, tuple(one.result for one in requests)).current
+        found = every[leader] if every else None
         _toolbar(requests[leader], stack, found and found.suggested_tau)
+        # Asked again, as the sliders may just have moved.
+        requests = tuple(
+            _request(layer)._replace(events=every[k].events if every else ()) for k, layer in enumerate(stack)
+        )
         room, origin = imgui.get_content_region_avail(), imgui.get_cursor_pos()
         has_names = any(isinstance(one.result, ResidueMap) for one in requests)
         side = min(em(14 + 2 * has_names), 0.22 * room.x) if len(result.frames) > 1 else 0.6 * room.x
@@ -97,7 +98,7 @@ class Views:
         aside = side * (len(result.frames) > 1 and not self._has_series)
         width = max(room.x - side - aside, em(8))
         pixels = round(width * imgui.get_io().display_framebuffer_scale.x)
-        outcome = derive(contents, requests, leader, clock.view, pixels, self.session.backend)
+        outcome = derive(contents, requests, leader, clock.view, pixels, self.session.backend, quick=True)
         if (shown := outcome.value) is None or len(shown.rows) != len(stack):
             return self.panel.waiting(outcome)
         self._has_series = shown.scales is not None
