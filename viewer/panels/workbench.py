@@ -133,10 +133,14 @@ class Workbench:
 
     def _views(self) -> list[View]:
         session, found = self.session, {}
-        for layer in sorted(session.scene.layers, key=lambda layer: layer is session.active):
+        chosen: dict[
+            str, View
+        ] = {}  # these win a shared title, but keep their places, or the tabs would move
+        for layer in session.scene.layers:
             if layer.visible and layer.id in self.panels and not session.scene.suspended:
-                found |= {view.title: view for view in self.panels[layer.id].views()}
-        return list(found.values())
+                found |= (own := {view.title: view for view in self.panels[layer.id].views()})
+                chosen = own if layer is session.active else chosen
+        return list((found | chosen).values())
 
     def _panels(self) -> None:
         session, views = self.session, []
