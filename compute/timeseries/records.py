@@ -24,7 +24,7 @@ from ..progress import Progress
 from .logs import column_names, is_time
 
 ROWS = "*"  # in place of an energy's column: the table's rows are samples
-_COMMENTS = re.compile(rb"(?:^[ \t\r]*(?:#.*)?\n)+", re.MULTILINE)
+_COMMENTS = re.compile(rb"\n(?:[ \t\r]*(?:#.*)?\n)+")  # from a newline, which is quicker to find than ^
 
 
 class Header(NamedTuple):
@@ -103,11 +103,7 @@ class Records:
         for piece in file.pieces():
             text, end, rest = (rest + piece).rpartition(b"\n")
             text, start = text + end, 0
-            marks = (
-                [found.span() for found in _COMMENTS.finditer(text)]
-                if b"#" in text or b"\n\n" in text
-                else []
-            )
+            marks = [(found.start(), found.end() - 1) for found in _COMMENTS.finditer(b"\n" + text)]
             for stop, following in [*marks, (len(text), len(text))]:
                 body = text[start:stop]
                 if body.strip():
@@ -177,5 +173,5 @@ def open_records(paths: Sequence[Path], origin: Provenance, column: str | None) 
 
 
 def _first_header(path: Path) -> Header:
-    found = _COMMENTS.search(open_text(path).read(0, 1 << 20))
+    found = _COMMENTS.search(b"\n" + open_text(path).read(0, 1 << 20))
     return Header().after(found[0] if found else b"")

@@ -17,7 +17,7 @@ import numpy as np
 FEWEST_BLOCKS, MOST_BLOCKS = 4, 16
 _BLOCK_LENGTH = 5  # in statistical inefficiencies: shorter blocks are still correlated
 _TWO_SIGMA = 0.97725  # the share of a normal distribution below +2σ
-_AT_ONCE = 1 << 18  # values in one transform, unless a column has more
+_AT_ONCE = 1 << 17  # values in one transform, unless a column has more
 
 Starts = Sequence[int] | np.ndarray
 
@@ -46,18 +46,17 @@ def replicas(count: int, starts: Starts = (0,)) -> list[slice]:
 def autocovariance(series: np.ndarray, starts: Starts = (0,)) -> np.ndarray:
     """At each lag, along the first axis and about the whole run's mean. Columns are averaged, and NaN is left out."""
     values = np.asarray(series, float).reshape(len(series), -1)
-    known = np.isfinite(values)
-    values = np.where(
-        known, values - np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1), 0
-    )
-    parts = [values[rows] for rows in replicas(len(values), starts)]
-    total = np.zeros(max(map(len, parts)))
-    for part in parts:
-        size = 1 << (2 * len(part) - 1).bit_length()
-        groups = np.array_split(part, min(1 + size * part.shape[1] // _AT_ONCE, part.shape[1]), axis=1)
-        power = sum((np.abs(np.fft.rfft(group, size, axis=0)) ** 2).sum(axis=1) for group in groups)
-        total[: len(part)] += np.fft.irfft(power, size)[: len(part)]
-    return total / max(known.sum(), 1)
+    parts, count = replicas(len(values), starts), 0
+    total = np.zeros(max(rows.stop - rows.start for rows in parts))
+    for group in np.array_split(values, min(1 + values.size // _AT_ONCE, values.shape[1]) or 1, axis=1):
+        known = np.isfinite(group)
+        mean = np.where(known, group, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        centred, count = np.where(known, group - mean, 0), count + known.sum()
+        for part in (centred[rows] for rows in parts):
+            size = 1 << (2 * len(part) - 1).bit_length()
+            power = (np.abs(np.fft.rfft(part, size, axis=0)) ** 2).sum(axis=1)
+            total[: len(part)] += np.fft.irfft(power, size)[: len(part)]
+    return total / max(count, 1)
 
 
 def statistical_inefficiency(series: np.ndarray, starts: Starts = (0,)) -> float:

@@ -24,7 +24,7 @@ def binned(variables: Variables, settings: LandscapeSettings, effective: float) 
     """A grid on which wells are about equally wide along every axis, the smoothing in bins, and the number
     of independent samples."""
     size, (rows, weights) = len(variables.names), _sample(variables)
-    bins, axes, phases = per_axis(settings.bins, size), [], []
+    bins, axes, phases = per_axis(settings.bins, size), [], np.empty((size, 2, len(rows)))
     for axis, values in enumerate(rows.T):
         period = _period(variables, axis, values, settings.periodic)
         low, high = period or _span(values)
@@ -41,7 +41,7 @@ def binned(variables: Variables, settings: LandscapeSettings, effective: float) 
             low = first - step * math.ceil((first - low) / step)
             count = math.ceil((high - low) / step) + 1
         axes.append((low, step, count, period is not None, width / step))
-        phases += [np.cos(2 * values / width), np.sin(2 * values / width)]  # they forget within a well
+        phases[axis] = np.cos(2 * values / width), np.sin(2 * values / width)  # they forget within a well
     origin, spacing, shape, periodic, widths = zip(*axes, strict=True)
     check_size(shape, variables.name)
     names, units = list(variables.names), list(variables.units)
@@ -58,7 +58,7 @@ def binned(variables: Variables, settings: LandscapeSettings, effective: float) 
         format="samples",
         name=variables.name,
     )
-    independent = min(effective, len(rows) / statistical_inefficiency(np.column_stack(phases)))
+    independent = min(effective, len(rows) / statistical_inefficiency(phases.reshape(2 * size, -1).T))
     narrowing = np.clip(1.2 * independent ** (-1 / (size + 4)), 0.3, 0.8)  # Scott's rule
     return grid, float(f"{max(np.mean(widths) * narrowing, 0.7):.2g}"), independent
 

@@ -76,7 +76,7 @@ class Samples:
         return self._codes[first:stop]
 
     def chunks(self, rows: slice) -> Iterator[tuple[int, np.ndarray]]:
-        size = max(1, CHUNK // self.walkers)
+        size = max(1, CHUNK // max(self.walkers, 8))  # some work takes memory for each frame
         for first in range(rows.start, rows.stop, size):
             yield first, self.read(first, min(first + size, rows.stop))
 
