@@ -1,7 +1,7 @@
 """Whole commands, from a file to a PNG of 1600×1000, against OVITO scripts that do the same.
 
 Each side is a new process, which has run once before. Both antialias with 2×2 samples, and kinetrace adds ambient
-occlusion. The last row is the call alone, in a program that holds the positions and has drawn before.
+occlusion. The last rows are the call alone, in a program that holds the positions and has drawn before.
 Name `trails`, `spheres` or `call` to run only that.
 """
 
@@ -53,6 +53,19 @@ def our_call(positions: np.ndarray, picture: Path) -> None:
     render(positions[None], output=picture, radius=RADIUS)
 
 
+def our_plain_call(positions: np.ndarray, picture: Path) -> None:
+    """The steps of `render`, which has no keyword to turn off the occlusion alone."""
+    from kinetrace.compute.progress import Progress
+    from kinetrace.viewer.scene.opening import open_to_show
+    from kinetrace.viewer.scene.presentation import Presentation, present
+    from kinetrace.viewer.session.export import Shot
+    from kinetrace.viewer.window.headless import write_scene
+
+    scene = present(open_to_show([positions[None]]), Presentation(radius=RADIUS))
+    scene.look = scene.look.replace(ambient_occlusion=0)
+    write_scene(scene, picture, Shot(), Progress())
+
+
 def ovito_call(positions: np.ndarray, picture: Path) -> None:
     from ovito.data import DataCollection
     from ovito.pipeline import Pipeline, StaticSource
@@ -70,25 +83,23 @@ def ovito_call(positions: np.ndarray, picture: Path) -> None:
     pipeline.remove_from_scene()
 
 
-def second_call(call: Callable[[np.ndarray, Path], None], picture: Path) -> float:
+def later_call(call: Callable[[np.ndarray, Path], None], picture: Path) -> float:
     before, positions = liquid(SPHERES, 2)[0]
     call(before, picture)
-    return seconds(lambda: call(positions, picture))
+    return seconds(lambda: call(positions, picture), 3)
 
 
 def race(case: str, command: str, file: Path, script: str, repeats: int, target: float) -> Row:
     picture = file.with_name("picture.png")
 
     def timed(*words: object) -> float:
-        def call() -> None:
-            subprocess.run([*map(str, words), picture], stdout=subprocess.DEVNULL, check=True)
-            picture.unlink()
+        taken = seconds(lambda: subprocess.run([*map(str, words), picture], capture_output=True, check=True))
+        picture.unlink()
+        return taken
 
-        call()
-        return seconds(call, repeats)
-
-    ours = timed(*KINETRACE, command, file, "-o")
-    peer = timed(sys.executable, "-c", OVITO.format(script), file)
+    sides = (*KINETRACE, command, file, "-o"), (sys.executable, "-c", OVITO.format(script), file)
+    # In turn, as the machine's pace wanders.
+    ours, peer = np.min([[timed(*side) for side in sides] for _ in range(repeats + 1)][1:], axis=0).tolist()
     return Row(f"The whole command: {case}", ours, peer_name="OVITO", peer=peer, at_least=target)
 
 
@@ -99,15 +110,15 @@ def run() -> Iterator[Row]:
         for frames in (140, 500) if "trails" in named else ():
             file = write_xdatcar(folder / f"XDATCAR_{frames}", frames)
             case = f"an XDATCAR of 416 atoms and {frames} frames to a PNG of its trails"
-            yield race(case, "trails", file, OVITO_TRAILS, 2, 1.5)
+            yield race(case, "trails", file, OVITO_TRAILS, 5, 1.5)
         if "spheres" in named:
             case = "a dump of 1,000,000 spheres to a PNG"
-            yield race(case, "render", write_liquid(folder / "liquid.dump"), "", 1, 10)
+            yield race(case, "render", write_liquid(folder / "liquid.dump"), "", 2, 10)
         if "call" in named:
-            ours, peer = (
-                isolated(second_call, call, folder / "call.png")[0] for call in (our_call, ovito_call)
-            )
+            calls = our_call, our_plain_call, ovito_call
+            ours, plain, peer = (isolated(later_call, call, folder / "call.png")[0] for call in calls)
             yield Row("1,000,000 spheres to a PNG through `render()`", ours, "s", "OVITO", peer, at_least=10)
+            yield Row("The same with no ambient occlusion, as OVITO draws them", plain, "s", "OVITO", peer)
 
 
 if __name__ == "__main__":

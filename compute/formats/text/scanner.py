@@ -113,7 +113,9 @@ def _scan(
         scan_rows(buffer, np.ascontiguousarray(bounds[:, 0], np.int64), skip, slots, ragged, table, failed)
     for segment in np.flatnonzero(failed):
         start, stop = bounds[segment].tolist()
-        lines = buffer[start:stop].tobytes().split(b"\n", skip + rows)
+        for end in min(stop, start + 1000 * (skip + rows)), stop:  # a header may lead a frame of gigabytes
+            if len(lines := buffer[start:end].tobytes().split(b"\n", skip + rows)) > skip + rows:
+                break
         try:
             plain.scan_lines(lines[skip : skip + rows], slots.tolist(), ragged, table[segment])
         except ScanError as error:
