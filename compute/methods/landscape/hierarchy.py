@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ...kernels.protocols.landscape import (
     Stencil,
     unpack_shifts,
 )
+from ...kernels.threads import in_ranges
 from ...model.grid import Grid
 from ..method import Context
 from . import scattered
@@ -162,9 +163,9 @@ def build(surface: Grid, context: Context, freudenthal: bool = False) -> Hierarc
 
 
 def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
-    ramp, starts = np.arange(_CHUNK, dtype=np.int32), range(0, len(downhill), _CHUNK)
-    parts = ((start, downhill[start : start + _CHUNK]) for start in starts)
-    points = np.concatenate([np.flatnonzero(part - at == ramp[: len(part)]) + at for at, part in parts])
+    from ...kernels.cpu.landscape.hierarchy import own_ends
+
+    points = np.concatenate(in_ranges(partial(own_ends, downhill), len(downhill), _CHUNK))
     return points[np.argsort(values[points], kind="stable")].astype(np.int32)
 
 

@@ -11,6 +11,17 @@ from .rows import scramble
 
 
 @kernel
+def own_ends(downhill: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Those of these points that lead nowhere else."""
+    found, count = np.empty(stop - start, np.int32), 0
+    for point in range(np.uint64(start), np.uint64(stop)):
+        if downhill[point] == np.int32(point):
+            found[count] = point
+            count += 1
+    return found[:count].copy()
+
+
+@kernel
 def flood(
     links: np.ndarray, death: np.ndarray, across: np.ndarray, across_shift: np.ndarray, loops: np.ndarray
 ) -> None:
