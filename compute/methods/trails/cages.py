@@ -137,11 +137,10 @@ def _close(points: np.ndarray, places: np.ndarray, cell: Cell | None, reach: flo
     """Each point and place within reach, and the vector from the one to the other. By point, and the nearest first."""
     from ...kernels.cpu.contacts import close_pairs
 
-    both, numbers = np.concatenate([points, places]), np.arange(len(points) + len(places))
+    both, own = np.concatenate([points, places]), np.arange(len(points))
     lattice = np.zeros((1, LATTICE_WIDTH)) if cell is None else cell.lattice[None]
-    _, point, place = close_pairs(
-        both[None].astype(np.float32), lattice, *np.split(numbers, [len(points)]), reach
-    ).T
+    pairs = close_pairs(both[None].astype(np.float32), lattice, own, np.arange(len(own), len(both)), reach)
+    point, place = pairs[:, 1], pairs[:, 2]
     vectors = nearest_image(both[place] - both[point], cell)
     order = np.lexsort((np.linalg.norm(vectors, axis=1), point))
     return point[order], place[order] - len(points), vectors[order]

@@ -208,7 +208,7 @@ def search_rows(
                 for n in range(len(beside)):
                     edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
                 while edges:
-                    k, edges = trailing_zeros(edges), edges & edges - 1
+                    k, edges = trailing_zeros(edges), edges & edges - 1  # pyright: ignore
                     high, x = np.int64(point), np.int64(i) - first
                     its = place + (-1 if x == 0 else x == width - 1)
                     if not _drop(values, point, distances[its, k]) > drops[its, k]:
@@ -223,7 +223,7 @@ def search_rows(
 
 
 @inlined
-def _drop(values: np.ndarray, point: Any, distance: int) -> float:
+def _drop(values: np.ndarray, point: Any, distance: int) -> Any:
     return values[point] - values[point + uint64(distance)]
 
 
