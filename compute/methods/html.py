@@ -13,7 +13,7 @@ from ..settings import plain, specs
 from ..timeseries.statistics import Estimate
 from ..words import printable
 
-MOST_ROWS = 60
+MOST_ROWS, MOST_COLUMNS = 60, 9
 _STYLE = """
 .kinetrace table { border-collapse: collapse; margin: 0.4em 0 1.2em; font-variant-numeric: tabular-nums }
 .kinetrace th, .kinetrace td { padding: 0.25em 1.2em 0.25em 0; text-align: left; vertical-align: top;
@@ -144,6 +144,12 @@ def _facts(values: Mapping[str, Any]) -> str:
 
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    if len(columns) > max(MOST_COLUMNS, len(rows)):  # on its side it fits the page
+        lines = (
+            element("th", _title(column)) + "".join(element("td", _text(value)) for value in values)
+            for column, *values in zip(columns, *rows, strict=True)
+        )
+        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
     head = "".join(element("th", _title(column)) for column in columns)
     body = ("".join(element("td", _text(value)) for value in row) for row in rows)
     return f"<table>{''.join(f'<tr>{row}</tr>' for row in (head, *body))}</table>"

@@ -12,7 +12,7 @@ from ..model import Atoms, Block, Trajectory, nearest_image
 from ..model.atoms import AMINO_ACIDS
 from ..model.cell import inverses
 from ..timeseries.timing import spread, time_axis
-from .molecules import named_solvent
+from .molecules import best_rotations, named_solvent
 
 POSITIONS_READ, FEWEST_FRAMES, MOST_FRAMES = 2_000_000, 3, 24
 MOST_ATOMS, FEWEST_ATOMS, PAIRS = 1000, 4, 2000
@@ -150,9 +150,7 @@ def _turn(positions: np.ndarray, block: Block, least: float, random: np.random.G
     if (count := len(np.union1d(first, second))) < FEWEST_ATOMS:
         return 0.0
     pairs = nearest_image(positions[:, second] - positions[:, first], cell)
-    u, _, vt = np.linalg.svd(pairs[0].T @ pairs)
-    u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
-    rotations = u @ vt
+    rotations = best_rotations(pairs[0].T @ pairs)
     turned = pairs[0] @ rotations
     turns = _typical(turned - pairs[0]) > np.maximum(_margin(count) * 2 * _typical(pairs - turned), 2 * least)
     cosines = (rotations.trace(axis1=1, axis2=2)[turns] - 1) / 2

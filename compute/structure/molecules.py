@@ -190,10 +190,15 @@ def superpose(moving: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np
     from `reference` (N, 3)."""
     centres, target = moving.mean(axis=1, dtype=np.float64), reference.mean(axis=0, dtype=np.float64)
     covariance = (moving - centres[:, None]).transpose(0, 2, 1) @ (reference - target)
+    rotations = best_rotations(covariance)
+    return rotations, target - np.einsum("fi,fij->fj", centres, rotations)
+
+
+def best_rotations(covariance: np.ndarray) -> np.ndarray:
+    """From the (F, 3, 3) products `moving.T @ reference` of centred points."""
     u, _, vt = np.linalg.svd(np.nan_to_num(covariance))
     u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]  # never a mirror image
-    rotations = u @ vt
-    return rotations, target - np.einsum("fi,fij->fj", centres, rotations)
+    return u @ vt
 
 
 def graph(links: np.ndarray, count: int, weights: np.ndarray | None = None) -> Any:

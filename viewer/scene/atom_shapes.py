@@ -94,7 +94,7 @@ class Request:
 
         def of(frame: Frame) -> np.ndarray:
             is_all = len(self.chosen) == len(frame.positions)
-            return frame.positions if is_all else _take(frame.positions, self.chosen)
+            return frame.positions if is_all else rows_of(frame.positions, self.chosen)
 
         if self.backend is CPU and self.step is None and self.fold is None:
             return of(self.frame)
@@ -192,8 +192,8 @@ _moved = derived(moved)
 
 
 @derived
-def _take(positions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    return positions[chosen]
+def rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return values[rows]
 
 
 @derived

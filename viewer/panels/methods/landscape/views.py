@@ -24,7 +24,7 @@ from .....compute.methods.landscape.plots import (
 )
 from .....compute.methods.landscape.slices import Slice
 from .....compute.methods.landscape.tree import tree_plot
-from .....compute.plots.plot import EM, Image, Plot, View, xy
+from .....compute.plots.plot import EM, ColorScale, Image, Plot, View, xy
 from .....compute.settings import specs
 from .....compute.words import counted
 from ....scene.layers.landscape.layer import LandscapeLayer, Shown
@@ -59,7 +59,10 @@ def _graph(shown: Shown, labels: bool, view: View, hovered: int | None) -> tuple
 def _surface(shown: Shown, style: PlotStyle, backend: Any) -> tuple[Shown, SurfacePlot]:
     made = surface_plot(shown.result, shown.focus, style)
     marks = [on_card(one, made.plane, backend) if isinstance(one, Image) else one for one in made.plot.marks]
-    return shown, made._replace(plot=replace(made.plot, marks=marks))
+    # Beside a molecule, the 3D view has no colour bar to share.
+    images = [one for one in marks if isinstance(one, Image) and shown.is_linked]
+    scales = [ColorScale(shown.result.surface.label(), one.colormap, one.limits) for one in images]
+    return shown, made._replace(plot=replace(made.plot, marks=marks, scales=scales))
 
 
 def on_card(image: Image, plane: Slice, backend: Any) -> Image:

@@ -14,7 +14,7 @@ from .....compute.methods.representatives.detail import level_of_detail
 from .....compute.methods.representatives.result import Pathlines, Representatives
 from .....compute.model import Atoms, Cell, Frame, Trajectory, nearest_image
 from .....compute.plots.colors import distinct_colors
-from ...atom_shapes import spacing
+from ...atom_shapes import rows_of, spacing
 from ...frame_cache import FrameCache
 from ...on_card import repeated, row_of
 from ...primitives import (
@@ -98,7 +98,7 @@ def build(result: Representatives, paths: Pathlines, style: RepresentativeStyle,
     wanted = covered and (style.particles or selected is not None)
     if wanted and cache is not None and frame is not None and result.atoms[-1] < len(frame.atoms):
         frame, assignment = _in_mean_cell(result, cache.run, frame), _assignment(result, finest, row, cache)
-        assignment = assignment if groups is None else _regrouped(assignment, groups)
+        assignment = assignment if groups is None else rows_of(groups, assignment)
         radius, given = (
             _particle_radius(cache, int(frames[0])),
             (frame, result.atoms, assignment, tracks, time, cell),
@@ -219,11 +219,6 @@ def _assignment(result: Representatives, paths: Pathlines, row: int, cache: Fram
     frame = _in_mean_cell(result, cache.run, cache.run.followed(cache.get(int(result.frames[row]))))
     tree = Tree(paths.sites[row], Lattice(result.cell(row)))
     return tree.nearest(tree.fold(frame.positions[result.atoms]), 1).point[:, 0]
-
-
-@derived
-def _regrouped(assignment: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    return groups[assignment]
 
 
 @derived

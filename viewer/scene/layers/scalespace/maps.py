@@ -12,20 +12,20 @@ from .....compute.methods.scalespace.measures import is_heavy
 from .....compute.methods.scalespace.pairs import PairMap, PairProbe
 from .....compute.methods.scalespace.plots import REFERENCE_COLOR
 from .....compute.methods.scalespace.residue_map import ResidueMap
-from .....compute.methods.scalespace.residue_plots import HELIX_COLOR, STRAND_COLOR
 from .....compute.methods.scalespace.residues import ResidueProbe
 from .....compute.methods.scalespace.strips import round_up
 from .....compute.model import Block, Frame, Trajectory, nearest_image
-from .....compute.plots.colors import rgb, to_bytes
+from .....compute.plots.colors import to_bytes
 from ...look import Look
 from ...primitives import ColorBar, Labels, Legend, Lines, Mapped, Primitive
 from ...representations import draw_atoms
 from ..base import Built
+from ..structure.coloring import SECONDARY_COLORS
 from .site import Site, polymer, site_shapes, whole
 from .style import ScaleSpaceStyle
 
 _MOST_LINES, _MOST_LENGTHS = 40, 3
-_KINDS = {"strand": rgb(STRAND_COLOR), "coil": (0.72, 0.75, 0.80), "helix": rgb(HELIX_COLOR)}  # −1, 0 and 1
+_KINDS = {name: SECONDARY_COLORS[name] for name in ("strand", "coil", "helix")}  # −1, 0 and 1
 
 
 @dataclass(frozen=True, eq=False)

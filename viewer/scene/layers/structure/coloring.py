@@ -22,7 +22,7 @@ MOTIONS = (RMSF, "displacement")  # these need the whole run
 _COLUMNS = {"type": "types", "residue name": "resnames", "segment": "segids"}
 CATEGORIES = (*_COLUMNS, CHAIN, SECONDARY)
 # In the order of COIL, HELIX and STRAND.
-_KINDS = {"coil": (0.72, 0.75, 0.80), "helix": (0.86, 0.33, 0.47), "strand": (0.96, 0.76, 0.25)}
+SECONDARY_COLORS = {"coil": (0.72, 0.75, 0.80), "helix": (0.86, 0.33, 0.47), "strand": (0.96, 0.76, 0.25)}
 _OTHER = (0.45, 0.62, 0.70)  # whatever is no part of a chain
 _CONSTANTS = {"charge": "charges", "mass": "masses", "residue": "residues"}
 _UNITS = {"charge": "e", "mass": "u", "velocity": "Å/ps", "x": "Å", "y": "Å", "z": "Å"}
@@ -95,11 +95,13 @@ def category_colors(labels: np.ndarray, chosen: np.ndarray, title: str) -> tuple
         colors, index = categorical(np.arange(len(names)) - (names[0] == "")), index[chosen]
         for k, name in enumerate(names):
             if not name or title == SECONDARY:
-                colors[k] = to_bytes(_KINDS.get(name, _OTHER))
+                colors[k] = to_bytes(SECONDARY_COLORS.get(name, _OTHER))
     shown = [k for k in np.unique(index) if title not in (CHAIN, SECONDARY) or names[k]]
     # The same legend in every frame, though a helix may come and go.
     entries = (
-        tuple(_KINDS.items()) if title == SECONDARY else tuple((names[k], to_rgb(colors[k])) for k in shown)
+        tuple(SECONDARY_COLORS.items())
+        if title == SECONDARY
+        else tuple((names[k], to_rgb(colors[k])) for k in shown)
     )
     return colors[index], [Legend(entries, title.capitalize())] if 0 < len(entries) <= MOST_IN_LEGEND else []
 
@@ -108,9 +110,9 @@ def _secondary(frame: Frame) -> np.ndarray:
     """Each atom's residue's secondary structure by DSSP, or "" outside a protein."""
     atoms, amino = frame.atoms, find_residues(frame.atoms)[0]
     assert atoms.residues is not None
-    kinds = np.full(atoms.residues.max() + 1, len(_KINDS))
+    kinds = np.full(atoms.residues.max() + 1, len(SECONDARY_COLORS))
     kinds[atoms.residues[amino.trace]] = secondary_structure(amino, frame.positions)[0]
-    return np.array([*_KINDS, ""])[kinds[atoms.residues]]
+    return np.array([*SECONDARY_COLORS, ""])[kinds[atoms.residues]]
 
 
 def _chains(frame: Frame) -> np.ndarray:

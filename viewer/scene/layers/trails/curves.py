@@ -20,6 +20,7 @@ from .....compute.methods.trails.merging import by_replica
 from .....compute.methods.trails.originals import Finder, original_points
 from .....compute.model import Trajectory
 from .....compute.plots.colors import to_bytes
+from ...atom_shapes import rows_of
 from ...primitives import Curves, Legend, Mapped, Primitive, folded_into
 from ...snapshot import Snapshot
 from ..base import Pick
@@ -102,11 +103,6 @@ def draw_trails(
 
 
 _geometry = derived(Geometry)
-
-
-@derived
-def _values_at(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return values[points]
 
 
 @derived
@@ -195,8 +191,8 @@ def _dots(beads: Beads, curves: Curves, painted: Paint) -> Curves:
     if shape["color"] is None:
         color = painted.points
         if isinstance(color, Mapped) and color.values is not None:
-            color = replace(color, values=_values_at(color.values, beads.points))
-        shape["color"] = _values_at(color, beads.points) if isinstance(color, np.ndarray) else color
+            color = replace(color, values=rows_of(color.values, beads.points))
+        shape["color"] = rows_of(color, beads.points) if isinstance(color, np.ndarray) else color
     scale = curves.scale * (1.0 if curves.highlight is None else 1.4)
     return replace(curves, **shape, scale=scale, style="tubes", highlight=None)
 
