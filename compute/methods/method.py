@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
 from ..errors import BackendError, InputError, needs_run
+from ..formats.text.scanner import scan_compiled
 from ..kernels.backend import CPU, Backend
 from ..kernels.choice import LARGE_JOB, choose_backend
 from ..kernels.threads import ordered_map, thread_count
@@ -135,6 +136,7 @@ class Method(Generic[S, R]):
             raise InputError(
                 f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler."
             )
+        scan_compiled()  # a method loads Numba anyway, and may read even a small file several times
         context = Context(choose_backend(backend, large=False), progress or Progress(), scheduler)
         if isinstance(data, Trajectory):
             with context.progress.aside():

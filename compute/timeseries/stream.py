@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ..formats.text.scanner import expect
 from ..kernels.backend import CPU, Array, Backend
 from ..kernels.protocols.periodic import PeriodicKernels
 from ..kernels.threads import one_ahead, ordered_map
@@ -109,7 +107,6 @@ def stream(
     Unwrapped blocks come in the run's `MeanCell`, unless `mean_cell` is False: then distances are the file's.
     """
     spans = run.spans(frames, size)
-    expect(sys.maxsize)  # a method loads Numba anyway, and may read even a small file several times
     count, free = len(run.atoms if atoms is None else atoms), None
     if unwrap and run.source.held is not None:
         # The cell turns around a fitted molecule, whose far ends would seem to cross its faces.

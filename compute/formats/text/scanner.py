@@ -14,7 +14,16 @@ from ..parallel import for_each
 from . import plain
 from .plain import ScanError
 
-__all__ = ["ScanError", "as_buffer", "expect", "is_compiled", "scan_numbers", "scan_segments", "scan_table"]
+__all__ = [
+    "ScanError",
+    "as_buffer",
+    "expect",
+    "is_compiled",
+    "scan_compiled",
+    "scan_numbers",
+    "scan_segments",
+    "scan_table",
+]
 
 SPLIT_BYTES = 1 << 20
 _FIELD_BYTES = 9
@@ -149,9 +158,14 @@ def _line_aligned_cuts(buffer: np.ndarray, start: int, stop: int) -> list[int]:
 
 def expect(size: int) -> None:
     """Say that this many bytes are about to be scanned, so that none of a large read is interpreted."""
-    global _interpreter_budget
     if size > _interpreter_budget:
-        _interpreter_budget = -1
+        scan_compiled()
+
+
+def scan_compiled() -> None:
+    """Interpret nothing from now on."""
+    global _interpreter_budget
+    _interpreter_budget = -1
 
 
 def _use_compiled(size: int) -> bool:
