@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import PEERS_ONLY, Row, costs, isolated, main, scratch, seconds, sized, tenfold, timed
+from harness import PEERS_ONLY, Row, costs, fastest, isolated, main, scratch, seconds, sized, tenfold, timed
 
 from kinetrace.assets.samples.zeolite.generate import load
 from kinetrace.compute import landscape
@@ -33,21 +33,23 @@ def whole_graph(surface: np.ndarray | Path, persistence: float) -> None:
     landscape(surface, periodic="all", persistence=persistence, max_energy=np.inf, backend="cpu").summary()
 
 
-def beside_ripser(kind: str, persistence: float) -> list[Row]:
+def beside_ripser(kind: str, persistence: float) -> Row:
     """Cubical Ripser finds only the births and deaths, and in an open box."""
     import cripser
 
     values = field(kind, POINTS).astype(np.float64)
     whole_graph(values[::6, ::6, ::6], persistence)
     ours, case = seconds(lambda: whole_graph(values, persistence), 3), f"Landscape of {POINTS}³, {kind}"
-    six, all_26 = (
-        seconds(partial(find, values, maxdim=0, n_threads=thread_count()), 3)
-        for find in (cripser.computePH, cripser.computePH_T)
+    finders = {"": cripser.computePH, ", T-construction": cripser.computePH_T}  # 6 neighbours, and all 26
+    name, peer = fastest(
+        {
+            f"Cubical Ripser, maxdim=0{how}": seconds(
+                partial(find, values, maxdim=0, n_threads=thread_count()), 3
+            )
+            for how, find in finders.items()
+        }
     )
-    return [
-        Row(case, ours, "s", "Cubical Ripser, maxdim=0, which joins 6 neighbours", six, at_least=15),
-        Row("The same", ours, "s", "its T-construction, which joins 26 as kinetrace does", all_26),
-    ]
+    return Row(case, ours, "s", name, peer, at_least=15)
 
 
 def from_file(path: Path, persistence: float) -> float:
@@ -83,7 +85,7 @@ def from_run(path: Path) -> tuple[float, float]:
 
 def run() -> Iterator[Row]:
     for kind, persistence in (("zeolite", 0.25), ("white noise", 0.45)):
-        yield from beside_ripser(kind, persistence)
+        yield beside_ripser(kind, persistence)
     if PEERS_ONLY:
         return
     with scratch() as folder:
