@@ -81,4 +81,4 @@ class Block:
 
 def frame_numbers(frames: range) -> np.ndarray:
     """As an array. NumPy would take them one by one, which for a long run holds up the window."""
-    return np.arange(frames.start, frames.stop, frames.step)
+    return np.arange(frames.start, frames.stop, frames.step, dtype=np.int64)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Atoms, Block, Frame, OpenSettings, Source
+from ..model.frames import frame_numbers
 from ..model.provenance import frame_slice
 from ..model.source import Clock, SourceView, Stated, TimeUnit
 from ..progress import Progress
@@ -122,7 +123,7 @@ class TimedSource(SourceView):
             self.clock()
         if self._kept is None:
             return [frames]
-        numbers = self._kept[np.arange(frames.start, frames.stop, frames.step)]
+        numbers = self._kept[frame_numbers(frames)]
         cuts = [0, *(np.flatnonzero(np.diff(numbers) != frames.step) + 1).tolist(), len(numbers)]
         return [range(numbers[start], numbers[stop - 1] + 1, frames.step) for start, stop in pairwise(cuts)]
 
@@ -133,7 +134,7 @@ class TimedSource(SourceView):
             return stamps["time"], "ps"
         if "step" in stamps:
             return stamps["step"], "steps"
-        return np.arange(frames.start, frames.stop, frames.step, dtype=float), "frames"
+        return frame_numbers(frames).astype(float), "frames"
 
     def _written(self, count: int) -> tuple[np.ndarray, TimeUnit]:
         """What the files stamp on each frame. A few frames stand for all where they lie on one line."""

@@ -14,6 +14,7 @@ from ...compute.files import expand
 from ...compute.inputs import open_files, open_trajectory
 from ...compute.methods.result import Result, is_result, load_result
 from ...compute.model import OpenSettings, Provenance, Trajectory
+from ...compute.model.frames import frame_numbers
 from ...compute.model.provenance import SAMPLE_PREFIX
 from ...compute.progress import Progress
 from ...compute.samples import find_sample
@@ -91,7 +92,7 @@ def read_timeline(scene: Scene) -> tuple[range, dict[str, Series]]:
     run = scene.run
     if run is None:
         return scene.clock.frames, {}
-    frames = np.array(run.frames) if run.series() else np.empty(0, dtype=int)
+    frames = frame_numbers(run.frames) if run.series() else np.empty(0, dtype=int)
     logs = {name: Series(frames, np.asarray(values, float)[frames]) for name, values in run.series().items()}
     columns, faults = read_logs(run, map(Path, scene.tables))
     scene.warnings += faults

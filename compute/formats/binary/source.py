@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import Atoms, Block
+from ...model.frames import frame_numbers
 from ..access import ByteFile
 from ..base import FileSource
 from ..limits import check_atom_count
@@ -131,5 +132,5 @@ def even_extents(
     """For frames of one size. The first is known to be there, so it does not wait for the count."""
     if frames[0] < 0 or (frames[-1] > 0 and frames[-1] >= count()):
         raise IndexError(f"there is no frame {frames[-1]}")
-    starts = first + size * np.arange(frames.start, frames.stop, frames.step, dtype=np.int64)
+    starts = first + size * frame_numbers(frames)
     return starts, starts + size

@@ -14,6 +14,7 @@ from ...kernels.threads import one_blas_thread
 from ...memory import require_memory
 from ...model import Trajectory
 from ...model.atoms import pairs_among
+from ...model.frames import frame_numbers
 from ...structure.assembly import Assembly
 from ...structure.molecules import Molecules
 from ...timeseries.statistics import FEWEST_BLOCKS, statistical_inefficiency
@@ -291,7 +292,7 @@ def _result(
     columns = atoms[atlas.rows][atlas.columns]
     by_distance = columns.shape[1] == 2
     result = Conformations(
-        frames=np.arange(run.frames.start, run.frames.stop, run.frames.step),
+        frames=frame_numbers(run.frames),
         xy=placed.xy,
         labels=tree.labels(parts["nodes"]),
         pairs=columns if by_distance else np.empty((0, 2), columns.dtype),

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from ...errors import InputError
+from ...model.frames import frame_numbers
 from ...timeseries.timing import TimeAxis
 from .. import load_method
 from ..landscape.variables import Variables
@@ -161,7 +162,7 @@ class Conformations(Result):
             axis.unit,
             axis.starts.tolist(),
             None if axis.step else axis.durations(),
-            np.array(axis.frames),
+            frame_numbers(axis.frames),
             self.labels,
             temperature,
         )

@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import InputError
 from ...formats.grids.values import find_column, listed, split_unit
 from ...model import Trajectory
+from ...model.frames import frame_numbers
 from ...model.provenance import frame_slice
 from ...model.units import BOLTZMANN, ENERGIES
 from ...progress import Progress
@@ -169,7 +170,7 @@ def of_run(
         axis.unit,
         axis.starts.tolist(),
         weights,
-        np.array(run.frames),
+        frame_numbers(run.frames),
         temperature=run.temperature,
     )
     return variables, bias.chosen, bias.warnings

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.frames import frame_numbers
 from ...plots.colors import Ink, Themed, Tint, category_color
 from ...plots.plot import Axis, Boxes, Figure, Limits, Line, Mark, Markers, Plot, Rule, extremes, xy
 from ...timeseries.timing import TimeAxis
@@ -91,7 +92,7 @@ def figure(result: Measurements) -> Figure:
 def _places(axis: TimeAxis) -> tuple[np.ndarray, str]:
     """Where each row lies along the time axis, and that axis's title."""
     if axis.unit != "ps" or axis.step is None:  # each frame of a logarithmic series stays in sight
-        return np.array(axis.frames, float), "Frame"
+        return frame_numbers(axis.frames).astype(float), "Frame"
     return (axis.times / 1e3, "Time (ns)") if axis.times[-1] >= 1e4 else (axis.times, "Time (ps)")
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...errors import InputError
+from ...model.frames import frame_numbers
 from ...structure.measurements import Measurement
 from ...timeseries.settling import Verdict, ages, settling, starts_among
 from ...timeseries.statistics import Estimate, circular_mean, mean_with_error, or_none, weighted, wrapped
@@ -38,7 +39,7 @@ class Measurements(Result):
 
     @cached_property
     def frames(self) -> np.ndarray:
-        return np.array(self.axis.frames)
+        return frame_numbers(self.axis.frames)
 
     @cached_property
     def measurements(self) -> list[Measurement]:
