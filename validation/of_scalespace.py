@@ -45,6 +45,12 @@ def randoms(count: int) -> list[Random]:
     return [np.random.default_rng([FIRST_SEED, seed]) for seed in range(count)]
 
 
+def covered(case: str, estimates: list[Any], truth: float, least: float) -> Row:
+    values, errors = zip(*estimates, strict=True)
+    held, wanted = coverage(values, errors, truth), f"Coverage of {least:.0%}"
+    return Row(case, len(values), held >= least, wanted, bias=bias(values, truth), coverage=held)
+
+
 def null(case: str, make: Callable[[Random], Any], runs: int = 30) -> Row:
     false = sum(bool(make(random).events) for random in randoms(runs))
     return Row(case, runs, false <= runs / 10, "No event in 9 of 10", false_findings=false)
@@ -123,16 +129,7 @@ def map_rows() -> Iterator[Row]:
     results = [flickering(r, broken, 4) for r in randoms(30)]
     named = [SimpleNamespace(events=[one for one in result.events if one.residue]) for result in results]
     yield planted("One of them falls from 80% to 5%", named, 600, 0.75, 40)
-    values, errors = zip(*(result.figures(3).share for result in results), strict=True)
-    held = coverage(values, errors, 0.2)
-    yield Row(
-        "A contact's share of the time",
-        30,
-        held >= 0.85,
-        "Coverage of 85%",
-        bias=bias(values, 0.2),
-        coverage=held,
-    )
+    yield covered("A contact's share of the time", [result.figures(3).share for result in results], 0.2, 0.85)
     gases = [in_a_box(r.random((r.choice([1, 5, 60]), r.choice([10, 100]), 3)) * 12, 12) for r in randoms(30)]
     false = sum(bool(gas.events or gas.first_shell) for gas in gases)
     yield Row("g(r) of an ideal gas", 30, false <= 3, "No shell or event in 9 of 10", false_findings=false)
@@ -184,16 +181,7 @@ def rows() -> Iterator[Row]:
     ]
     yield planted("A contact that moves from 5 to 12 Å at constant sum", results, 1200, 50, 2)
     means = [contacts(3 + relaxing(r, 2000, 20))._mean[0] for r in randoms(100)]
-    values, errors = zip(*means, strict=True)
-    held = coverage(values, errors, 3)
-    yield Row(
-        "The mean of correlated noise",
-        100,
-        held >= 0.88,
-        "Coverage of 88%",
-        bias=bias(values, 3),
-        coverage=held,
-    )
+    yield covered("The mean of correlated noise", means, 3, 0.88)
     yield null(
         "LAMMPS: liquid argon at 120 K", lambda r: heated_argon(int(r.integers(1, 10**6)), (120, 120)), 10
     )

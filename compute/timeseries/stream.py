@@ -59,16 +59,15 @@ class Unwrapper:
         number, cell, last_unskew = self._last or (block.frames[0], cells[0], unskew[0])
         self._last = block.frames[-1], cells[-1].copy(), unskew[-1]
         changes: dict[int, np.ndarray | None] = {}
-        if (cells[0] != cell).any() or not is_constant(cells):
+        distinct = slice(1 if is_constant(cells) else None)  # most runs keep one cell
+        if (cells[distinct] != cell).any():
             flipped = flips(np.concatenate([cell[None], cells[:-1]]), cells, block.periodic)
             before = np.concatenate([last_unskew[None], unskew[:-1]])
             steps = np.rint(unskew @ flipped @ inverses(before))
             changes = {row: steps[row] for row in np.flatnonzero((steps != _SAME).any(axis=(1, 2))).tolist()}
         for start in self.starts[(self.starts > number) & (self.starts <= block.frames[-1])].tolist():
             changes[max(0, -((block.frames.start - start) // block.frames.step))] = None
-        return (
-            unskew @ cells if (unskew[: 1 if is_constant(cells) else None] != _SAME).any() else cells
-        ), changes
+        return (unskew @ cells if (unskew[distinct] != _SAME).any() else cells), changes
 
     def _restart(self) -> None:
         self._previous = self.backend.asarray(np.full((self._count, 3), np.nan))

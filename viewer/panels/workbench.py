@@ -133,9 +133,8 @@ class Workbench:
 
     def _views(self) -> list[View]:
         session, found = self.session, {}
-        chosen: dict[
-            str, View
-        ] = {}  # these win a shared title, but keep their places, or the tabs would move
+        # The active layer's views win a shared title, but keep their places, or the tabs would move.
+        chosen: dict[str, View] = {}
         for layer in session.scene.layers:
             if layer.visible and layer.id in self.panels and not session.scene.suspended:
                 found |= (own := {view.title: view for view in self.panels[layer.id].views()})
