@@ -6,44 +6,28 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...errors import InputError
-from ...model.grid import Geometries, Grid, Host
+from ...model.grid import Grid
 from ...settings import specs
 from ...timeseries.records import column_for
 from ...timeseries.statistics import or_none
 from ...words import counted
 from .. import load_method
-from ..method import Context
-from ..result import Result, part_from_arrays, part_to_arrays
+from ..result import Result, part_to_arrays
 from .formatting import Formatter
-from .graph import Barriers, Evidence, Graph, Minima
-from .hierarchy import build
+from .graph import Barriers, Graph, Minima
 from .networks import kinds
 from .paths import Pathway, Tracer, lowest_hops
 from .settings import LandscapeSettings
 from .shares import History, Shares, Track
-from .symmetry import Symmetry, crystal_group
+from .storage import graph_from_arrays, graph_to_arrays, optional_part, surface_from_arrays
+from .symmetry import crystal_group
 from .threshold import suggest
 from .version_1 import version_1_surface
-
-P = TypeVar("P")
-_GRID_FIELDS = (
-    "periodic",
-    "names",
-    "units",
-    "points",
-    "samples",
-    "thermal",
-    "cap",
-    "unit",
-    "quantity",
-    "format",
-    "name",
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -296,77 +280,21 @@ class Landscape(Result):
         return "\n".join(lines + [f"Chose {shlex.join(words)}"] * bool(words))
 
     def to_arrays(self) -> dict[str, Any]:
-        surface, host = self.surface, self.surface.host
-        arrays = {
-            f"surface_{name}": getattr(surface, name) for name in ("values", "origin", "steps", *_GRID_FIELDS)
-        }
-        arrays |= {f"surface_ticks_{axis}": ticks for axis, ticks in enumerate(surface.ticks or ())}
-        arrays |= part_to_arrays("host", host and replace(host, elements=host.elements.astype(str)))
+        arrays = graph_to_arrays(self.graph)
         arrays |= part_to_arrays("minima", self.minima) | part_to_arrays("barriers", self.barriers)
-        arrays |= part_to_arrays("evidence", self.graph.evidence)
-        arrays |= {"significant": self.graph.hierarchy.significant, "errors": self.graph.hierarchy.errors}
-        arrays |= part_to_arrays("symmetry", self.graph.symmetry) | part_to_arrays(
-            "geometries", surface.geometries
-        )
         arrays |= part_to_arrays("history", self.history) | part_to_arrays("track", self.track)
         arrays |= {
             f"minima_{name}": one for name, one in (self.shares._asdict() if self.shares else {}).items()
         }
-        arrays |= {"minima_xy": self.xy, "percolation": np.array(self.percolation, float)}
+        arrays |= {"minima_xy": self.xy}
         return {name: value for name, value in arrays.items() if value is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any], **common: Any) -> Self:
-        """The basins are found again from the saved surface, which is quicker than reading them."""
-        values = np.ascontiguousarray(arrays["surface_values"], np.float64)
-        values[~np.isfinite(values)] = np.inf
-        if not np.isfinite(values).any():
-            raise ValueError("no value is finite")
-        ticks = tuple(
-            arrays[name] for axis in range(values.ndim) if (name := f"surface_ticks_{axis}") in arrays
-        )
-        fields = {name: arrays[key] for name in _GRID_FIELDS if (key := f"surface_{name}") in arrays}
-        steps = arrays["surface_steps"]
-        surface = Grid.of(
-            values,
-            origin=arrays["surface_origin"],
-            spacing=steps,
-            ticks=ticks or None,
-            host=_part(Host, "host", arrays),
-            geometries=_part(Geometries, "geometries", arrays),
-            **fields,
-        )
-        if ticks and tuple(map(len, ticks)) != surface.shape:
-            raise ValueError("the axes do not fit the surface")
-        surface = replace(surface, steps=np.reshape(steps, surface.steps.shape))
-        common |= {"history": _part(History, "history", arrays), "track": _part(Track, "track", arrays)}
-        return cls._rebuilt(surface, arrays, common)
-
-    @classmethod
-    def _rebuilt(cls, surface: Grid, arrays: Mapping[str, Any], common: dict[str, Any]) -> Self:
-        settings = common["settings"]
-        hierarchy = build(
-            surface, Context(), common["format_version"] == 1 or settings.neighbours == "freudenthal"
-        )
-        evidence, symmetry = _part(Evidence, "evidence", arrays), _part(Symmetry, "symmetry", arrays)
-        significant = arrays.get("significant")
-        if significant is not None and len(significant) != len(hierarchy.minima):
-            raise ValueError("the sites do not fit the surface")
-        if (errors := arrays.get("errors")) is not None and errors.shape != hierarchy.values.shape:
-            raise ValueError("the errors do not fit the surface")
-        levels = tuple(
-            None if np.isnan(energy) else energy for energy in np.array(arrays["percolation"], float).tolist()
-        )
-        threshold = (
-            float(common["chosen"]["persistence"]) if settings.persistence is None else settings.persistence
-        )
         return cls(
-            graph=Graph(
-                replace(hierarchy, percolation=levels, significant=significant, errors=errors),
-                threshold,
-                evidence,
-                symmetry,
-            ),
+            graph=graph_from_arrays(surface_from_arrays(arrays), arrays, common),
+            history=optional_part(History, "history", arrays),
+            track=optional_part(Track, "track", arrays),
             **common,
         )
 
@@ -381,7 +309,7 @@ class Landscape(Result):
         data = open_files(origin, column_for(vars(settings)))
         if common["format_version"] == 1:
             surface = version_1_surface(data, settings, common["chosen"], document["shape"])
-            result = cls._rebuilt(surface, document, common)
+            result = cls(graph=graph_from_arrays(surface, document, common), **common)
         else:
             result = load_method(cls.method).run(data, settings, "cpu")
         if len(result.minima) != len(document["minima"]):
@@ -389,11 +317,6 @@ class Landscape(Result):
                 result, warnings=(*result.warnings, f"{origin.name} has changed since this was saved.")
             )
         return result
-
-
-def _part(kind: type[P], prefix: str, arrays: Mapping[str, Any]) -> P | None:
-    is_there = any(name.startswith(f"{prefix}_") for name in arrays)
-    return part_from_arrays(kind, prefix, arrays) if is_there else None
 
 
 def _rows(**given: np.ndarray | None) -> list[dict[str, Any]]:
