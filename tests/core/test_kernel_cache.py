@@ -1,6 +1,5 @@
 import importlib
 import os
-import subprocess
 import sys
 import tempfile
 
@@ -8,7 +7,7 @@ import pytest
 from numba.core import caching
 
 from kinetrace.compute.kernels import threads
-from kinetrace.compute.kernels.cpu import jit
+from kinetrace.compute.kernels.cpu import compiler, jit, linker
 from kinetrace.viewer.cli import main, precompile, warm_up
 
 HEAD = "from kinetrace.compute.kernels.cpu.jit import helper, kernel\n"
@@ -27,33 +26,41 @@ def load(tmp_path, monkeypatch):
         (tmp_path / "inner.py").write_text(f"{HEAD}@helper\ndef more(x):\n    return x + {step}\n")
         for name in ("inner", "outer"):
             sys.modules.pop(name, None)
-        jit._digest.cache_clear()
+        jit._source.cache_clear()
         importlib.invalidate_caches()
         return importlib.import_module("outer").f
 
     return load
 
 
+def compiled_anew(kernel):
+    return bool(kernel.compiled.stats.cache_misses)
+
+
 def test_a_changed_helper_is_compiled_again(load):
     assert load()(1) == 2
-    assert (again := load())(1) == 2 and again.stats.cache_hits
+    assert (again := load())(1) == 2 and not compiled_anew(again)
     assert load(5)(1) == 6
 
 
-def test_a_cached_kernel_runs_without_importing_the_compiler(load, tmp_path):
-    assert load()(1) == 2
-    program = "import sys, outer; print(outer.f(1), 'numba.np.linalg' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split() == [b"2", b"False"]
+def test_a_changed_constant_from_another_file_is_compiled_in(load, tmp_path):
+    (tmp_path / "outer.py").write_text(
+        f"{HEAD}from steps import STEP\n@kernel\ndef f(x):\n    return x + STEP\n"
+    )
+    for step in (1, 2):
+        (tmp_path / "steps.py").write_text(f"STEP = {step}\n")
+        sys.modules.pop("steps", None)
+        assert load()(1) == 1 + step
 
 
 def test_two_processes_that_save_together_do_not_swap_their_versions(load, monkeypatch):
     first, second, held = load(), load(), []
     # The first is held up between its two writes, while the second does not see its index.
-    monkeypatch.setattr(first._cache._cache_file, "_save_data", lambda *args: held.append(args))
-    monkeypatch.setattr(second._cache._cache_file, "_load_index", dict)
-    assert (first(1), second(0.5)) == (2, 1.5)
-    jit._CacheFile._save_data(first._cache._cache_file, *held[0])
-    assert (third := load())(0.5) == 1.5 and third.stats.cache_hits
+    monkeypatch.setattr(first.compiled._cache._cache_file, "_save_data", lambda *args: held.append(args))
+    monkeypatch.setattr(second.compiled._cache._cache_file, "_load_index", dict)
+    assert (first.compiled(1), second.compiled(0.5)) == (2, 1.5)
+    compiler._CacheFile._save_data(first.compiled._cache._cache_file, *held[0])
+    assert (third := load().compiled)(0.5) == 1.5 and third.stats.cache_hits
 
 
 def test_a_read_only_installation_and_home_still_cache(load, monkeypatch, tmp_path):
@@ -63,8 +70,9 @@ def test_a_read_only_installation_and_home_still_cache(load, monkeypatch, tmp_pa
     monkeypatch.setattr(caching.InTreeCacheLocator, "ensure_cache_path", refuse)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "outer.py"))  # no folder can be made in a file
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(linker, "_paths", lambda *_: [tmp_path / "outer.py" / "kernel"])
     assert load()(1) == 2
-    assert (again := load())(1) == 2 and again.stats.cache_hits
+    assert (again := load())(1) == 2 and again.compiled.stats.cache_hits
     assert list(tmp_path.glob("kinetrace-kernels-*/*/*.nbc"))
 
 

@@ -7,7 +7,7 @@ small step from the atom before; the radix of those steps moves up and down a fi
 import math
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ...kernels.cpu.jit import inlined, kernel
 

@@ -5,7 +5,7 @@ position is compared with the length whenever one is passed, so no read is out o
 """
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ...kernels.cpu.jit import inlined, kernel
 from .words import HASH_FACTOR, HASH_MASK

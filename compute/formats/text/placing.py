@@ -1,7 +1,7 @@
 """The Numba kernel that orders rows by atom id. `Table.sort` is the general, slower way."""
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ...kernels.cpu.jit import kernel
 

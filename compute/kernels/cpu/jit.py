@@ -1,106 +1,131 @@
-"""Numba decorators that leave out the wrappers nothing calls, and a cache that processes can share."""
+"""The decorators of the CPU kernels. Numba is imported only when something has to be compiled.
 
+Importing it takes longer than most commands compute. So a kernel's machine code is kept, for each kind of arguments
+that it has had, and linker.py loads that.
+"""
+
+from __future__ import annotations
+
+import dis
 import hashlib
-import os
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+import json
+from collections.abc import Callable, Hashable
+from functools import cache, cached_property, partial
+from inspect import signature
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
-import numba
-from numba.core import caching
-from numba.core.runtime.nrt import rtsys
+import numpy as np
+
+from . import linker
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _CacheFile(caching.IndexDataCacheFile):
-    """Numba numbers a function's versions as they come, so two processes can swap theirs. These go by content."""
+class Helper:
+    """A function that kernels can call."""
 
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(
-            int(hashlib.sha256(repr((key, self._source_stamp)).encode()).hexdigest()[:10], 16)
-        )
-        with suppress(OSError):  # a full disk costs only the next compilation
-            self._save_data(name, data)
-            self._save_index({**self._load_index(), key: name})
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self.py_func, self._options = function, options
 
+    @cached_property
+    def compiled(self) -> Any:
+        """Numba's own object for it."""
+        from .compiler import dispatcher
 
-class _Temporary(caching.UserWideCacheLocator):
-    """The last resort, where neither the installation nor the home folder can be written."""
+        return dispatcher(self._resolved(), self._options, None)
 
-    def __init__(self, function: Any, file: str) -> None:
-        super().__init__(function, file)
-        self._root = Path(tempfile.gettempdir(), f"kinetrace-kernels-{_user()}")
-        self._cache_path = str(self._root / self.get_suitable_cache_subpath(file))
-
-    def ensure_cache_path(self) -> None:
-        self._root.mkdir(mode=0o700, exist_ok=True)
-        status = self._root.lstat()
-        if os.name == "posix" and (status.st_uid != _user() or status.st_mode & 0o077):
-            raise PermissionError(f"Others can write to {self._root}.")  # what lies there would be run
-        super().ensure_cache_path()
+    def _resolved(self) -> Any:
+        """A copy of the function that sees Numba's objects in place of these."""
+        function, names = self.py_func, dict(self.py_func.__globals__)
+        for step in dis.get_instructions(function):
+            if step.opname == "LOAD_GLOBAL" and isinstance(called := names.get(step.argval), Helper):
+                names[step.argval] = called.compiled
+        return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
 
-def _user() -> int:
-    return os.getuid() if os.name == "posix" else 0
+class _Intrinsic(Helper):
+    @cached_property
+    def compiled(self) -> Any:
+        from numba.extending import intrinsic
+
+        return intrinsic(self.py_func)
 
 
-class _Places(caching.CompileResultCacheImpl):
-    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _Temporary)  # type: ignore
+class Kernel(Helper):
+    """A function that Python calls."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, options)
+        self._versions: dict[Hashable, Callable[..., Any]] = {}
+
+    @cached_property
+    def compiled(self) -> Any:
+        from .compiler import dispatcher
+
+        return dispatcher(self._resolved(), self._options, self._stamp)
+
+    @cached_property
+    def _stamp(self) -> str:
+        """Of all that is compiled in. Numba looks only at a kernel's own file, and would keep an old helper."""
+        digest, found = hashlib.sha256(), list[Helper]([self])
+        for one in found:
+            code = one.py_func.__code__
+            digest.update(_source(code.co_filename) + json.dumps(one._options, default=sorted).encode())
+            for value in map(one.py_func.__globals__.get, code.co_names):
+                if isinstance(value, Helper) and value not in found:
+                    found.append(value)
+                elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                    digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
+        return digest.hexdigest()
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        args = signature(self.py_func).bind(*args, **named).args if named else args
+        kinds = _kind(args)
+        if (version := self._versions.get(kinds)) is None:
+            version = self._versions[kinds] = self._version(repr(kinds), args)
+        return version(*args)
+
+    def _version(self, kinds: str, args: tuple[Any, ...]) -> Callable[..., Any]:
+        if version := linker.load(self.py_func, kinds, self._stamp):
+            return version
+        from .compiler import compile_for
+
+        version, code = compile_for(self.compiled, args)
+        if code is not None:
+            linker.save(self.py_func, kinds, self._stamp, code)
+        return version
 
 
-class _Cache(caching.FunctionCache):
-    _impl_class = _Places  # type: ignore
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        # Numba looks only at the kernel's own file, and would keep an old helper through an upgrade.
-        stamp, others = self._impl.locator.get_source_stamp(), _helper_files(function, set())
-        others.discard(function.__code__.co_filename)
-        stamp = (stamp, *map(_digest, sorted(others))) if others else stamp
-        self._cache_file = _CacheFile(self.cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba would first import all that its compiler needs, and SciPy's LAPACK. Machine code needs neither."""
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-
-
-def _helper_files(function: Any, seen: set[str]) -> set[str]:
-    if function.__code__.co_filename not in seen:
-        seen.add(function.__code__.co_filename)
-        for value in list(function.__globals__.values()):
-            if isinstance(value, numba.core.dispatcher.Dispatcher):  # type: ignore
-                _helper_files(value.py_func, seen)
-    return seen
+def _kind(value: Any) -> Hashable:
+    """All that Numba looks at when it chooses a version. Machine code trusts its arguments to be of its kind."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.aligned, flags.writeable
+    if type(value) is tuple:
+        return tuple([_kind(part) for part in value])
+    if type(value) is int:
+        return int if value < 1 << 63 else np.uint64
+    if value is None or isinstance(value, bool | float | np.number | np.bool_):
+        return type(value)
+    raise TypeError(f"A kernel takes numbers, arrays and tuples of them, and no {type(value).__name__}")
 
 
 @cache
-def _digest(file: str) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
 
 
 def as_kernel(**options: Any) -> Any:
-    """For a function that Python calls."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled = as_helper(no_cpython_wrapper=False, **options)(function)
-        with suppress(RuntimeError):  # with nowhere at all to cache, it is compiled in every process
-            compiled._cache = _Cache(function)
-        return compiled
-
-    return decorate
+    return partial(Kernel, options={**_OPTIONS, **options})
 
 
 def as_helper(**options: Any) -> Any:
-    """For a function that only kernels call. It is cached inside them."""
-    njit: Any = numba.njit
-    return njit(**{**_OPTIONS, "no_cpython_wrapper": True, **options})
+    """It is cached inside the kernels that call it."""
+    return partial(Helper, options={**_OPTIONS, "no_cpython_wrapper": True, **options})
 
 
 kernel, helper = as_kernel(), as_helper()
 inlined = as_helper(forceinline=True, _nrt=False)  # counts no references
+intrinsic: Any = partial(_Intrinsic, options={})  # as Numba's, for a function that writes its own LLVM

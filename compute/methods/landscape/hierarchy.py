@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -165,7 +165,11 @@ def build(surface: Grid, context: Context, freudenthal: bool = False) -> Hierarc
 def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
     from ...kernels.cpu.landscape.hierarchy import own_ends
 
-    points = np.concatenate(in_ranges(partial(own_ends, downhill), len(downhill), _CHUNK))
+    def among(start: int, stop: int) -> np.ndarray:
+        found = np.empty(stop - start, np.int32)
+        return found[: own_ends(downhill, start, found)]
+
+    points = np.concatenate(in_ranges(among, len(downhill), _CHUNK))
     return points[np.argsort(values[points], kind="stable")].astype(np.int32)
 
 

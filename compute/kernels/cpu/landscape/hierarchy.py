@@ -11,14 +11,14 @@ from .rows import scramble
 
 
 @kernel
-def own_ends(downhill: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Those of these points that lead nowhere else."""
-    found, count = np.empty(stop - start, np.int32), 0
-    for point in range(np.uint64(start), np.uint64(stop)):
+def own_ends(downhill: np.ndarray, start: int, found: np.ndarray) -> int:
+    """Put in `found` those of so many points from `start` on that lead nowhere else, and return their number."""
+    count = 0
+    for point in range(np.uint64(start), np.uint64(start + len(found))):
         if downhill[point] == np.int32(point):
             found[count] = point
             count += 1
-    return found[:count].copy()
+    return count
 
 
 @kernel

@@ -10,10 +10,10 @@ Indices are unsigned, since those cannot count from the end, which would rule ou
 from typing import Any
 
 import numpy as np
-from numba import int32, uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import int32, uint64
 
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
+from ..intrinsics import trailing_zeros
 from ..jit import helper, inlined, kernel
 
 AT_ONCE = 7  # offsets in one pass over a stretch; more would not fit the registers
@@ -208,7 +208,7 @@ def search_rows(
                 for n in range(len(beside)):
                     edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
                 while edges:
-                    k, edges = trailing_zeros(edges), edges & edges - 1  # pyright: ignore
+                    k, edges = trailing_zeros(edges), edges & edges - 1
                     high, x = np.int64(point), np.int64(i) - first
                     its = place + (-1 if x == 0 else x == width - 1)
                     if not _drop(values, point, distances[its, k]) > drops[its, k]:

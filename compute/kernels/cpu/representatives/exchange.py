@@ -7,8 +7,9 @@ are not vectorised.
 import numpy as np
 
 from ...protocols.representatives import FREE, NOISE
+from ..intrinsics import larger
 from ..jit import helper, kernel
-from .compiling import larger, vector_helper
+from .compiling import vector_helper
 from .heap import heapify, pop
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...protocols.representatives import NOISE
+from ..intrinsics import larger
 from ..jit import helper, kernel
-from .compiling import larger, shortest, vector_helper
+from .compiling import shortest, vector_helper
 
 
 @kernel

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..intrinsics import use_widest_vectors
 from ..periodic import nearest_image
-from .tiles import OPEN, TILE, helper, kernel, load_tile, square_distances, unpack_cell, use_widest_vectors
+from .tiles import OPEN, TILE, helper, kernel, load_tile, square_distances, unpack_cell
 
 _FLUSH = 32  # partner atoms summed in single precision before the sum moves to double
 

@@ -5,12 +5,9 @@ A tile is one flat array of eight rows: x, y, z, the squared distance, and four 
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
+from ..intrinsics import use_widest_vectors
 from ..jit import as_helper, as_kernel
 
 TILE = 512
@@ -18,20 +15,6 @@ TILE = 512
 _FAST = {"contract", "arcp", "afn"}
 kernel, helper = as_kernel(fastmath=_FAST), as_helper(fastmath=_FAST)
 OPEN, _UPRIGHT, _TILTED = -2, -1, 0  # a tilted cell's kind is its number of shortcuts
-
-
-def _widest_vectors(_: Any) -> Any:
-    """LLVM keeps to 256 bits on processors that have 512, unless the calling function asks for more."""
-
-    def ask(context: Any, builder: Any, *_: Any) -> Any:
-        if isinstance(attributes := builder.function.attributes, set):
-            set.add(attributes, '"prefer-vector-width"="512"')  # llvmlite's own `add` knows only bare names
-        return context.get_dummy_value()
-
-    return types.none(), ask
-
-
-use_widest_vectors: Any = intrinsic(_widest_vectors)
 
 
 @helper
