@@ -7,7 +7,9 @@ uniform float u_perspective; // 1 or 0
 uniform vec2 u_depth;        // the nearest depth drawn, and the length of the depth buffer's range
 
 const vec4 NOWHERE = vec4(2.0, 2.0, 2.0, 1.0);
+const float MARKED = 0.99993; // a stored depth behind every surface, and in front of screen.vert's
 
+bool is_surface(float stored) { return stored < 0.999915; }
 float divisor(float z) { return mix(1.0, z, u_perspective); }
 float pixel_length(float z) { return u_lens.z * divisor(z); }
 vec2 to_pixel(vec3 eye) { return (eye.xy / divisor(eye.z) - u_lens.xy) / u_lens.z; }

@@ -1,8 +1,16 @@
-// Keeps one depth of every u_step x u_step.
+// Keeps one depth of every STEP x STEP. With MARKS, a pixel is empty only if all of them are.
+#include "camera.glsl"
+
 uniform sampler2D u_depths;
-uniform float u_step;
+
+float depth_at(ivec2 within) {
+    return texelFetch(u_depths, min(ivec2(gl_FragCoord.xy) * STEP + within, textureSize(u_depths, 0) - 1), 0).r;
+}
 
 void main() {
-    ivec2 pixel = min(ivec2(gl_FragCoord.xy * u_step), textureSize(u_depths, 0) - 1);
-    gl_FragDepth = texelFetch(u_depths, pixel, 0).r;
+    float own = depth_at(ivec2(STEP / 2)), nearest = own;
+#ifdef MARKS
+    for (int i = 0; i < STEP * STEP; ++i) nearest = min(nearest, depth_at(ivec2(i % STEP, i / STEP)));
+#endif
+    gl_FragDepth = own < 1.0 || nearest >= 1.0 ? own : MARKED;
 }

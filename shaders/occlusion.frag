@@ -16,7 +16,7 @@ const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
 void main() {
     ivec2 pixel = ivec2(min(gl_FragCoord.xy * u_step, u_size - 1.0));
     float stored = texelFetch(u_depths, ivec2(gl_FragCoord.xy), 0).r;
-    if (stored >= 1.0) discard;
+    if (!is_surface(stored)) discard;
     float z = decode_depth(stored);
     vec3 here = to_eye(vec2(pixel) + 0.5, z);
     vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
@@ -38,13 +38,14 @@ void main() {
         vec3 offset = to_eye(there * u_step + within, decode_depth(other)) - here;
         float squared = dot(offset, offset) + 1e-20;
         float limit = 5.0 * reach * pixel_length(z);
+        limit *= limit;
         // Above the surface, and above all nearer the viewer: that is what tells a pocket from a bump.
         vec3 unit = offset * inversesqrt(squared);
         float above = dot(unit, normal) - 0.08;
         float rise = 0.45 * max(above, 0.0) + max(-unit.z, 0.0) * clamp(5.0 * above, 0.0, 1.0);
         // What stands towards the key light counts more, which reads as a soft shadow.
         float weight = 1.0 + 0.6 * dot(heading, TOWARD_KEY);
-        blocked += other < 1.0 ? weight * rise / (1.0 + squared / (limit * limit)) : 0.0;
+        blocked += is_surface(other) ? weight * rise * limit / (limit + squared) : 0.0;
         total += weight;
         heading = GOLDEN_ANGLE * heading;
         reach *= growth;

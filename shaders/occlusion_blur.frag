@@ -18,7 +18,7 @@ void main() {
         vec2 other = texelFetch(u_source, clamp(pixel + away * u_axis, ivec2(0), last), 0).rg;
         float gap = (other.y - own.y) / tolerance;
         gap *= gap;
-        sum += step(0.0, other.x) * vec2(other.x, 1.0) / (float(abs(away)) * (1.0 + gap * gap));
+        sum += vec2(other.x, 1.0) * (step(0.0, other.x) / (float(abs(away)) * (1.0 + gap * gap)));
     }
     o_open = vec2(sum.x / sum.y, own.y);
 }

@@ -1,4 +1,4 @@
-// Lights the stored surfaces. The result is premultiplied by its alpha.
+// Lights the stored surfaces, and averages FACTOR x FACTOR of them. The result is premultiplied by its alpha.
 #include "camera.glsl"
 #include "gbuffer.glsl"
 #include "lighting.glsl"
@@ -15,37 +15,44 @@ uniform sampler2D u_open;
 uniform vec3 u_to_open; // the offset and scale from these pixels to those of u_open
 uniform float u_occlusion;
 
-// Interpolates among those of the four nearest values that belong to the same surface.
-float open_sky(float z) {
-    vec2 at = u_to_open.xy + gl_FragCoord.xy * u_to_open.z - 0.5;
-    vec2 share = fract(at), sum = vec2(0.0, 1e-12);
+// The four values around a pixel. Its samples share them, since in software a fetch costs more than lighting.
+vec2 nearby[4], lowest;
+
+void find_nearby() {
+    lowest = floor(u_to_open.xy + gl_FragCoord.xy * float(FACTOR) * u_to_open.z);
     ivec2 last = textureSize(u_open, 0) - 1;
+    for (int i = 0; i < 4; ++i)
+        nearby[i] = texelFetch(u_open, clamp(ivec2(lowest) + ivec2(i & 1, i >> 1), ivec2(0), last), 0).rg;
+}
+
+// Interpolates among those of them that belong to the same surface.
+float open_sky(vec2 at, float z) {
+    vec2 share = clamp(u_to_open.xy + at * u_to_open.z - lowest, 0.0, 1.0), sum = vec2(0.0, 1e-12);
     float tolerance = 3.0 * pixel_length(z) / u_to_open.z;
     for (int i = 0; i < 4; ++i) {
-        ivec2 corner = ivec2(i & 1, i >> 1);
-        vec2 other = texelFetch(u_open, clamp(ivec2(floor(at)) + corner, ivec2(0), last), 0).rg;
-        vec2 near = mix(1.0 - share, share, vec2(corner)) + 0.01;
+        vec2 other = nearby[i], near = mix(1.0 - share, share, vec2(i & 1, i >> 1)) + 0.01;
         float gap = (other.y - z) / tolerance;
-        sum += step(0.0, other.x) * vec2(other.x, 1.0) * near.x * near.y / (1.0 + gap * gap);
+        sum += vec2(other.x, 1.0) * (step(0.0, other.x) * near.x * near.y / (1.0 + gap * gap));
     }
     // A little cover costs next to nothing, so what stands out stays bright.
     float cover = 3.7 * u_occlusion * sum.x / sum.y;
     return (1.0 + 0.2 * u_occlusion) * mix(0.05, 1.0, exp(-cover * (0.3 + cover)));
 }
 #else
-float open_sky(float z) { return 1.0; }
+void find_nearby() {}
+float open_sky(vec2 at, float z) { return 1.0; }
 #endif
 
 #ifdef OUTLINES
 uniform float u_outline; // in pixels
 
 // The strength and depth of the outline that a nearer surface casts on this pixel.
-vec2 outline(float stored) {
+vec2 outline(vec2 at, float stored) {
     vec2 heading = vec2(u_outline, 0.0);
     float nearest = 1.0;
     ivec2 where = ivec2(0);
     for (int i = 0; i < 12; ++i) {
-        ivec2 pixel = ivec2(clamp(gl_FragCoord.xy + heading, vec2(0.0), u_size - 0.5));
+        ivec2 pixel = ivec2(clamp(at + heading, vec2(0.0), u_size - 0.5));
         float other = texelFetch(u_depths, pixel, 0).r;
         where = other < nearest ? pixel : where;
         nearest = min(nearest, other);
@@ -57,22 +64,25 @@ vec2 outline(float stored) {
 }
 #endif
 
-void main() {
-    ivec2 pixel = ivec2(gl_FragCoord.xy);
-    float stored = texelFetch(u_depths, pixel, 0).r;
-#ifdef OUTLINES
-    vec2 line = outline(stored);
-#else
-    vec2 line = vec2(0.0);
-#endif
-    if (stored >= 1.0 && line.x <= 0.0) discard; // the target already holds the background
-    float z = decode_depth(stored);
+vec4 shaded(ivec2 pixel) {
+    vec2 at = vec2(pixel) + 0.5;
+    float stored = texelFetch(u_depths, pixel, 0).r, z = decode_depth(stored);
     vec4 color = texelFetch(u_colors, pixel, 0);
     vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
-    vec3 lit = light(color.rgb, normal, ray_through(gl_FragCoord.xy), open_sky(z));
+    vec3 lit = light(color.rgb, normal, ray_through(at), open_sky(at, z));
     vec3 shown = recede(is_lit(color.a) ? lit : color.rgb, z, wash_of(color.a));
-    o_color = stored < 1.0 ? vec4(shown, 1.0) : vec4(u_background, 1.0) * u_background_alpha;
+    color = stored < 1.0 ? vec4(shown, 1.0) : vec4(u_background, 1.0) * u_background_alpha;
 #ifdef OUTLINES
-    o_color = mix(o_color, vec4(recede(vec3(0.05), line.y, 0.0), 1.0), 0.9 * line.x);
+    vec2 line = outline(at, stored);
+    color = mix(color, vec4(recede(vec3(0.05), line.y, 0.0), 1.0), 0.9 * line.x);
 #endif
+    return color;
+}
+
+void main() {
+    find_nearby();
+    o_color = vec4(0.0);
+    for (int i = 0; i < FACTOR * FACTOR; ++i)
+        o_color += shaded(ivec2(gl_FragCoord.xy) * FACTOR + ivec2(i % FACTOR, i / FACTOR));
+    o_color /= float(FACTOR * FACTOR);
 }

@@ -5,6 +5,7 @@
 in vec3 a_position;
 #if defined(INDEXED)
 in int a_index; // among all the spheres, where only the visible ones are drawn
+in ivec4 a_crop; // the pixels beyond which it is hidden
 #elif defined(SPRITES)
 #define a_index gl_VertexID
 #else
@@ -24,6 +25,10 @@ void main() {
     vec2 middle = to_pixel(centre);
     // Cropped to the target, because a sprite vanishes once its centre leaves it.
     vec2 low = max(middle - reach, 0.0), high = min(middle + reach, u_size);
+#ifdef INDEXED
+    low = max(low, vec2(a_crop.xy));
+    high = min(high, vec2(a_crop.zw));
+#endif
     bool shown = is_finite(centre) && given > 0.0 && centre.z > u_depth.x && clip_side(centre) >= 0.0
         && all(lessThan(low, high)) && 2.0 * reach >= u_pixels.x && 2.0 * reach < u_pixels.y;
 

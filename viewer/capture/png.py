@@ -26,7 +26,7 @@ def write_png(path: Path, pixels: np.ndarray, scene_json: str | None = None) -> 
             plane = band[..., channel]
             np.subtract(plane[:, 1:], plane[:, :-1], out=lines[:, 1 + channels + channel :: channels])
         # A flushed stream ends on a whole byte, so those of the bands can be joined.
-        packer = zlib.compressobj(2, wbits=-15)
+        packer = zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE)
         ending = zlib.Z_SYNC_FLUSH if top + rows < height else zlib.Z_FINISH
         return lines, packer.compress(lines.data) + packer.flush(ending)
 

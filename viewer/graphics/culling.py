@@ -4,6 +4,7 @@ import itertools
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def kernel() -> Future[ModuleType]:
     return _pool().submit(load)
 
 
-def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[np.ndarray] | None:
-    """Per periodic copy, the indices of the opaque spheres worth drawing. None means draw them all."""
+def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[Any] | None:
+    """Per periodic copy, the indices and crops of the opaque spheres worth drawing. None means draw them all."""
     count = len(spheres.positions) * len(shifts)
     if count < WORTH_CULLING or not on_host(spheres) or not _ready(view.for_file and count >= WORTH_WAITING):
         return None

@@ -19,7 +19,7 @@ from .memory import require_room, trim_cuda, with_room
 from .overlays import draw_overlays, gutter_width
 from .passes.occlusion import Occlusion, find_occlusion
 from .passes.shading import shade
-from .passes.surfaces import GBUFFER, Item, draw_opaque, items_of
+from .passes.surfaces import GBUFFER, Item, coarse_depth, draw_opaque, items_of
 from .passes.translucency import NEAREST_LAYER, draw_translucent
 from .passes.volumes import draw_volume
 from .render_quality import AdaptiveResolution, RenderQuality, quality_for
@@ -223,18 +223,24 @@ class Renderer:
     ) -> None:
         device, targets = self.device, self.device.targets
         fine = view.scaled(quality.samples)
-        target = "picture" if quality.samples == 1 else "samples"
         items = items_of(device.store, picture)
+        volumes = [one for one in picture.primitives if isinstance(one, Volume)]
+        translucent = [item for item in items if item.translucent]
+        # Where nothing is laid over the lit samples, they are averaged at once.
+        factor = 1 if volumes or translucent else max(int(quality.samples), 1)
+        target = "picture" if quality.samples == factor else "samples"
         self._last = None
         draw_opaque(device, fine, items)
+        skips = device.software and view.look.outlines <= 0  # outlines reach into the background
+        drawn = coarse_depth(device, fine, factor, marks=True) if skips else None
         if quality.occlusion_samples and occlusion is None:
-            occlusion = find_occlusion(device, fine, quality.occlusion_step, quality.occlusion_samples)
-        shade(device, fine, target, occlusion)
-        for volume in picture.primitives:
-            if isinstance(volume, Volume):
-                shifts = picture.shifts()[: None if volume.repeat else 1]
-                draw_volume(device, fine, volume, shifts, target, quality.volume_step, quality.volume_samples)
-        if translucent := [item for item in items if item.translucent]:
+            depth = drawn if quality.occlusion_step == factor else None
+            occlusion = find_occlusion(device, fine, quality.occlusion_step, quality.occlusion_samples, depth)
+        shade(device, fine, target, occlusion, factor, drawn)
+        for volume in volumes:
+            shifts = picture.shifts()[: None if volume.repeat else 1]
+            draw_volume(device, fine, volume, shifts, target, quality.volume_step, quality.volume_samples)
+        if translucent:
             draw_translucent(device, fine, translucent, target, quality.peels)
         targets.use(view.size, "picture")
         if target != "picture":

@@ -33,9 +33,12 @@ def draw_spheres(call: Call, spheres: Spheres) -> None:
     if kept is None:
         _draw(call, spheres, widest)
         return
-    for shift, indices in zip(call.shifts, kept, strict=True):
+    for shift, (indices, crops) in zip(call.shifts, kept, strict=True):
         if len(indices):
-            numbers = {"a_index": Stream(call.device.store.buffer(indices, np.int32), "1i4", 4)}
+            numbers = {
+                "a_index": Stream(call.device.store.buffer(indices, np.int32), "1i4", 4),
+                "a_crop": Stream(call.device.store.buffer(crops, np.int16), "4i2", 8),
+            }
             copy = replace(
                 call, shifts=shift[None], inputs=call.inputs | numbers, defines=call.defines | {"INDEXED"}
             )

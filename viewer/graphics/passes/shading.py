@@ -4,12 +4,18 @@ from contextlib import nullcontext
 
 from ..device import Device
 from ..targets import CLEAR
-from ..view import View
+from ..view import View, shrink
 from .occlusion import Occlusion
 
 
-def shade(device: Device, view: View, target: str, occlusion: Occlusion | None) -> None:
-    targets, defines = device.targets, []
+def shade(
+    device: Device, view: View, target: str, occlusion: Occlusion | None, factor: int, drawn: str | None
+) -> None:
+    """A pixel of the target is the mean of `factor` × `factor` of the view's.
+
+    It is left as the background where the depth buffer `drawn`, of the target's size, is empty.
+    """
+    targets, defines, size = device.targets, [f"FACTOR {factor}"], shrink(view.size, factor)
     inputs = view.uniforms | {
         "u_colors": targets.texture(view.size, "colors"),
         "u_normals": targets.texture(view.size, "normals"),
@@ -18,7 +24,7 @@ def shade(device: Device, view: View, target: str, occlusion: Occlusion | None) 
     if occlusion is not None:
         scale = occlusion.height / view.whole[1]
         inputs["u_open"] = occlusion.texture
-        inputs["u_to_open"] = view.corner[0] * scale, view.corner[1] * scale, scale
+        inputs["u_to_open"] = *(side * scale - occlusion.offset for side in view.corner), scale
         inputs["u_occlusion"] = view.look.ambient_occlusion
         defines.append("OCCLUSION")
     if view.look.outlines > 0:
@@ -26,6 +32,6 @@ def shade(device: Device, view: View, target: str, occlusion: Occlusion | None) 
         defines.append("OUTLINES")
     device.overwrite()
     background = CLEAR if view.transparent else (*view.look.background_color, 1.0)
-    targets.use(view.size, target, clear=background)
-    with nullcontext() if view.look.outlines > 0 else device.where_drawn(view.size, target, "depth"):
+    targets.use(size, target, clear=background)
+    with device.where_drawn(size, target, drawn) if drawn else nullcontext():
         device.programs.fill("shade.frag", inputs, defines)

@@ -11,7 +11,7 @@ from ..drawers import DRAWERS
 from ..drawers.call import Call, is_single
 from ..store import Store
 from ..targets import CLEAR
-from ..view import UNCLIPPED, View
+from ..view import UNCLIPPED, View, shrink
 
 GBUFFER = ("colors", "normals", "ids", "depth")
 
@@ -63,6 +63,17 @@ def draw_opaque(device: Device, view: View, items: list[Item]) -> None:
     device.targets.use(view.size, *names, clear=CLEAR)
     device.test_depth()
     draw_items(device, view, [item for item in items if not item.translucent])
+
+
+def coarse_depth(device: Device, view: View, step: int, marks: bool = False) -> str:
+    """The name of a depth buffer `step` times as coarse. With `marks` it is empty only where nothing was drawn."""
+    if step == 1:
+        return "depth"
+    device.targets.use(shrink(view.size, step), "coarse depth", clear=CLEAR)
+    device.test_depth()
+    inputs = {"u_depths": device.targets.texture(view.size, "depth")}
+    device.programs.fill("coarse_depth.frag", inputs, [f"STEP {step}", *["MARKS"] * marks])
+    return "coarse depth"
 
 
 def _has_alpha(store: Store, color: Any) -> bool:
