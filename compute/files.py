@@ -88,11 +88,11 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 
 def user_folder(kind: str) -> Path:
     """kinetrace's own "cache" or "state" folder, made on first use. KINETRACE_HOME moves both."""
-    import platformdirs
-
     if home := os.environ.get("KINETRACE_HOME"):
         folder = Path(home) / kind
     else:
+        import platformdirs
+
         locate = platformdirs.user_cache_path if kind == "cache" else platformdirs.user_state_path
         folder = locate("kinetrace", appauthor=False)
     folder.mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,6 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -83,6 +82,8 @@ def preset_options(origin: Provenance) -> list[str]:
 
 def samples() -> dict[str, Sample]:
     """Every sample, in the order of the methods."""
+    import tomllib
+
     found = [
         Sample(path.parent.name, **tomllib.loads(path.read_text(encoding="utf-8")))
         for path in sorted(_FOLDER.glob("*/sample.toml"), reverse=True)

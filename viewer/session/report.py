@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,8 @@ REPORT_ENDING = ".html"
 
 def write_report(scene: Scene, path: Path, draw_view: Callable[[Path], object]) -> None:
     """`draw_view` writes the 3D view as a PNG."""
+    from importlib.metadata import version
+
     layers = [layer for layer in scene.layers_of(MethodLayer) if layer.visible and layer.result is not None]
     told = {warning for layer in layers for warning in layer.result.warnings}  # type: ignore
     warnings = dict.fromkeys([*scene.warnings, *getattr(scene.data, "warnings", ())])
