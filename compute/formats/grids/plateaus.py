@@ -20,9 +20,8 @@ def thinned(values: np.ndarray, most: int = 100_000) -> np.ndarray:
     """About so many of the values, flat. They are the same ones whatever the sign and order of the axes."""
     if (stride := (values.size / most) ** (1 / values.ndim)) > 1:
         # Counted from the nearer end.
-        for axis, count in enumerate(values.shape):
-            place = np.minimum(np.arange(count), np.arange(count)[::-1])
-            values = values.compress(np.ceil(place / stride) != np.ceil((place + 1) / stride), axis)
+        places = [np.minimum(np.arange(count), np.arange(count)[::-1]) for count in values.shape]
+        values = values[np.ix_(*(np.ceil(at / stride) != np.ceil((at + 1) / stride) for at in places))]
     return values.reshape(-1)
 
 

@@ -322,5 +322,8 @@ class Landscape(Result):
 def _rows(**given: np.ndarray | None) -> list[dict[str, Any]]:
     """One dictionary for each row, with None for a number that is not finite."""
     columns = {name: column for name, column in given.items() if column is not None}
-    lists = [np.where(np.isfinite(c), c.astype(object), None).tolist() for c in columns.values()]  # pyright: ignore
+    lists = [
+        (c if (known := np.isfinite(c)).all() else np.where(known, c.astype(object), None)).tolist()  # pyright: ignore
+        for c in columns.values()
+    ]
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

@@ -29,7 +29,8 @@ def descend(values: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarra
     width, (distances, shifts, drops) = int(stencil.shape[-1]), _neighbours(stencil.offsets, stencil)
     # Across a periodic axis of one point, a point is its own neighbour, and that is no way down.
     drops[distances == 0] = np.inf
-    tables = stencil.shape, distances, shifts, drops, np.resize(stencil.weights, distances.shape[1])
+    ways = distances << 32 | shifts.view(np.uint32)
+    tables = stencil.shape, distances, ways, drops, np.resize(stencil.weights, distances.shape[1])
     in_ranges(
         lambda first, stop: rows.descend_rows(first, stop, values, *tables, downhill, steps),
         len(values) // width,
@@ -39,9 +40,11 @@ def descend(values: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarra
 
 
 def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    labels = -2 - downhill  # which leaves WALL as it is
+    labels = np.empty_like(downhill)
     labels[minima] = np.arange(len(minima))
-    in_ranges(lambda start, stop: rows.shorten(start, stop, labels, steps), len(labels), grain=SLAB_POINTS)
+    in_ranges(
+        lambda start, stop: rows.shorten(start, stop, downhill, labels, steps), len(labels), grain=SLAB_POINTS
+    )
     rows.follow(labels, steps)
     return labels, steps
 
@@ -89,10 +92,10 @@ def _neighbours(offsets: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.n
 def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
     """For any choice among each seven offsets, a bit for every offset that leads to a neighbour of their points."""
     if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
-        return np.zeros((0, 1), np.int64)
+        return np.zeros((rows.MOST_OFFSETS // rows.AT_ONCE, 1 << rows.AT_ONCE), np.int64)
     digits = 5 ** np.arange(offsets.shape[1])  # a difference of two offsets has five values on each axis
     codes = offsets @ digits
     each = np.isin(codes[:, None] - codes, stencil.offsets @ digits) @ rows.BITS[: len(offsets)]
-    each = np.pad(each, (0, -len(each) % rows.AT_ONCE)).reshape(-1, 1, rows.AT_ONCE)
+    each = np.pad(each, (0, rows.MOST_OFFSETS - len(each))).reshape(-1, 1, rows.AT_ONCE)
     is_chosen = np.arange(1 << rows.AT_ONCE)[:, None] >> np.arange(rows.AT_ONCE) & 1
     return np.bitwise_or.reduce(each * is_chosen, axis=2)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy import int32, uint64
 
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
-from ..intrinsics import trailing_zeros
+from ..intrinsics import trailing_zeros, use_widest_vectors
 from ..jit import helper, inlined, kernel
 
 AT_ONCE = 7  # offsets in one pass over a stretch; more would not fit the registers
@@ -48,53 +48,61 @@ def descend_rows(
     values: np.ndarray,
     shape: np.ndarray,
     distances: np.ndarray,
-    shifts: np.ndarray,
+    ways: np.ndarray,
     drops: np.ndarray,
     weights: np.ndarray,
     downhill: np.ndarray,
     steps: np.ndarray,
 ) -> None:
+    use_widest_vectors()
     width, row = shape[-1], first_row
+    # A way down is its distance and its shift in one number, or 0 if none is known.
     steepest, chosen = np.empty(max(width, STRETCH)), np.empty(max(width, STRETCH), np.int64)
     while row < stop_row:
         place, stop = _stretch(row, stop_row, shape)
         start, count = uint64(row * width), uint64((stop - row) * width)
         for i in range(count):
-            steepest[i], chosen[i] = 0.0, -1
+            steepest[i], chosen[i] = 0.0, 0
         for at in range(0, len(weights) if width > 2 else 0, AT_ONCE):
-            away, weight = _seven(distances[place], at), _seven(weights, at)
+            away, weight, way = _seven(distances[place], at), _seven(weights, at), _seven(ways[place], at)
             for i in range(uint64(1), count - uint64(1)):
-                best, way = steepest[i], chosen[i]
+                best, taken = steepest[i], chosen[i]
                 for k in range(AT_ONCE):
                     slope = _drop(values, start + i, away[k]) * weight[k]
-                    best, way = (slope if slope > best else best), (at + k if slope > best else way)
-                steepest[i], chosen[i] = best, way
-        away, across = distances[place], shifts[place]
+                    best, taken = (slope if slope > best else best), (way[k] if slope > best else taken)
+                steepest[i], chosen[i] = best, taken
         for first in range(0, count, width):
-            chosen[first] = chosen[first + width - 1] = -1
-            for i in range(uint64(first), uint64(first + width)):
-                point, way = start + i, chosen[i]
-                if values[point] == np.inf:
-                    downhill[point], steps[point] = WALL, 0
-                elif way >= 0:
-                    downhill[point], steps[point] = point + uint64(away[uint64(way)]), across[uint64(way)]
-                else:
-                    its = place + (-1 if i == first else i == first + width - 1)
-                    way = _steepest(values, point, distances[its], drops[its], weights)
-                    downhill[point] = point + uint64(0 if way < 0 else distances[its, way])
-                    steps[point] = 0 if way < 0 else shifts[its, way]
+            for i, its in ((first, place - 1), (first + width - 1, place + (1 if width > 1 else -1))):
+                chosen[i] = _steepest(
+                    values, start + uint64(i), distances[its], drops[its], weights, ways[its]
+                )
+        unknown = 0
+        for i in range(count):
+            unknown += (chosen[i] == 0) & (values[start + i] < np.inf)
+        for i in range(count if unknown else uint64(0)):
+            if chosen[i] == 0 and values[start + i] < np.inf and 0 < np.int64(i) % width < width - 1:
+                chosen[i] = _steepest(values, start + i, distances[place], drops[place], weights, ways[place])
+        for i in range(count):
+            point, is_wall = start + i, values[start + i] == np.inf
+            downhill[point] = int32(WALL) if is_wall else int32(np.int64(point) + (chosen[i] >> 32))
+            steps[point] = int32(0) if is_wall else int32(chosen[i])
         row = stop
 
 
 @inlined
 def _steepest(
-    values: np.ndarray, point: Any, distances: np.ndarray, drops: np.ndarray, weights: np.ndarray
+    values: np.ndarray,
+    point: Any,
+    distances: np.ndarray,
+    drops: np.ndarray,
+    weights: np.ndarray,
+    ways: np.ndarray,
 ) -> int:
-    best, way = -1.0, -1
+    best, way = -1.0, 0
     for k in range(len(weights)):
         drop = _drop(values, point, distances[k])
         slope = drop * weights[k] if drop > drops[k] else -1.0
-        best, way = (slope if slope > best else best), (k if slope > best else way)
+        best, way = (slope if slope > best else best), (ways[k] if slope > best else way)
     return way
 
 
@@ -102,14 +110,19 @@ def _steepest(
 
 
 @kernel
-def shorten(start: int, stop: int, basins: np.ndarray, shifts: np.ndarray) -> None:
-    """From the last point back, let each lead on to where its next one leads. No other points are touched."""
+def shorten(start: int, stop: int, downhill: np.ndarray, basins: np.ndarray, shifts: np.ndarray) -> None:
+    """From the last point back, let each lead on to where its next one leads. No other points are touched.
+
+    `basins` comes with the labels of the minima.
+    """
     for i in range(stop - start):
         point = uint64(stop - 1 - i)
-        onward = uint64(-2 - basins[point])
-        if onward - uint64(start) < uint64(stop - start):
+        onward = uint64(downhill[point])
+        if onward - point - uint64(1) < uint64(i):
             basins[point] = basins[onward]
             shifts[point] += shifts[onward]
+        elif onward != point:
+            basins[point] = -2 - downhill[point]  # which leaves WALL as it is
 
 
 @kernel
@@ -158,9 +171,11 @@ def search_rows(
     For the nth seven offsets, `beside[n, bits]` has a bit for each offset whose point touches one of theirs.
     The table comes filled with WALL, and its length is a power of two. Returns -1 if it is too small.
     """
+    use_widest_vectors()
     width, row, used = shape[-1], first_row, 0
     # Per point, a bit for each offset whose point is lower, and for each whose point lies in another basin.
     lower, foreign = np.empty(max(width, STRETCH), np.int64), np.empty(max(width, STRETCH), np.int32)
+    listed = np.empty(max(width, STRETCH), np.uint32)
     while row < stop_row:
         place, stop = _stretch(row, stop_row, shape)
         start, count = uint64(row * width), uint64((stop - row) * width)
@@ -174,12 +189,7 @@ def search_rows(
                     is_foreign = _is_foreign(basins, cells, start + i, away[k], across[k])
                     some = int32(some | (int32(bit[k]) if is_foreign else int32(0)))
                 foreign[i] = some
-        borders = 0
-        for i in range(count):
-            borders += foreign[i] != 0
-        # Where borders are few the surface is smooth, and the nearest neighbours rule out most edges.
-        known = distances.shape[1] if 2 * borders > count else AT_ONCE
-        for at in range(0, known if width > 2 else 0, AT_ONCE):
+        for at in range(0, distances.shape[1] if width > 2 else 0, AT_ONCE):
             away, least, bit = _seven(distances[place], at), _seven(drops[place], at), _seven(BITS, at)
             for i in range(uint64(1), count - uint64(1)):
                 below = lower[i]
@@ -190,34 +200,37 @@ def search_rows(
             for x in (0, width - 1):
                 i, its, below, apart = uint64(first + x), uint64(place + (1 if x else -1)), 0, 0
                 for k in range(uint64(distances.shape[1])):
-                    apart |= (
-                        BITS[k]
-                        if _is_foreign(basins, cells, start + i, distances[its, k], shifts[its, k])
-                        else 0
-                    )
-                for k in range(uint64(known if apart else 0)):
+                    is_foreign = _is_foreign(basins, cells, start + i, distances[its, k], shifts[its, k])
+                    apart |= BITS[k] if is_foreign else 0
+                for k in range(uint64(distances.shape[1] if apart else 0)):
                     below |= BITS[k] if _drop(values, start + i, distances[its, k]) > drops[its, k] else 0
                 lower[i], foreign[i] = below, apart
-            for i in range(uint64(first), uint64(first + width)):
-                point, below, apart = start + i, lower[i], np.int64(foreign[i])
-                if not apart or values[point] == np.inf:
-                    continue
-                # An edge down into another basin cannot be the lowest if a lower point of this basin also
-                # touches its far end.
-                edges, inside = (below | -1 << known) & apart, below & ~apart
-                for n in range(len(beside)):
-                    edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
-                while edges:
-                    k, edges = trailing_zeros(edges), edges & edges - 1
-                    high, x = np.int64(point), np.int64(i) - first
-                    its = place + (-1 if x == 0 else x == width - 1)
-                    if not _drop(values, point, distances[its, k]) > drops[its, k]:
-                        continue
-                    used += _enter(
-                        table, values, basins, cells, high, high + distances[its, k], shifts[its, k]
-                    )
-                    if 3 * used > 2 * len(table):
-                        return -1
+        # The points that are left are listed twice over, with no branch for the processor to guess wrong.
+        found = left = uint64(0)
+        for i in range(count):
+            listed[found] = i
+            found += uint64(lower[i] & foreign[i] != 0)
+        for entry in range(found):
+            i = listed[entry]
+            edges, inside = lower[i] & foreign[i], lower[i] & ~foreign[i]
+            # An edge down into another basin cannot be the lowest if a lower point of this basin also
+            # touches its far end.
+            for n in range(MOST_OFFSETS // AT_ONCE):
+                edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
+            listed[left], lower[i] = i, edges
+            left += uint64((edges != 0) & (values[start + i] < np.inf))
+        for entry in range(left):
+            high, x, edges = (
+                np.int64(start + listed[entry]),
+                listed[entry] % np.uint32(width),
+                lower[listed[entry]],
+            )
+            its = place + (-1 if x == 0 else x == width - 1)
+            while edges:
+                k, edges = trailing_zeros(edges), edges & edges - 1
+                used += _enter(table, values, basins, cells, high, high + distances[its, k], shifts[its, k])
+                if 3 * used > 2 * len(table):
+                    return -1
         row = stop
     return _gather(table)
 
