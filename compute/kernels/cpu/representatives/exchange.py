@@ -7,10 +7,13 @@ are not vectorised.
 import numpy as np
 
 from ...protocols.representatives import FREE, NOISE
-from ..intrinsics import larger
-from ..jit import helper, kernel
+from ..intrinsics import larger, trailing_zeros, use_widest_vectors
+from ..jit import helper, inlined, kernel
 from .compiling import vector_helper
 from .heap import heapify, pop
+
+AT_ONCE, LOWEST = 32, np.float32(-3e38)
+_BITS = 1 << np.arange(AT_ONCE, dtype=np.uint32)
 
 
 @vector_helper
@@ -26,26 +29,34 @@ def _gains(
     base: int,
 ) -> np.float32:
     """By how much the squared distance of each point would fall at the other site. Returns the largest."""
-    best = np.float32(-3e38)
-    for i in range(np.uint64(count)):
+    best = LOWEST
+    # Whole vectors, since the last few points would cost as much as all the others.
+    for i in range(np.uint64(min(count + AT_ONCE - 1 & -AT_ONCE, offsets.shape[1] - first))):
         slot = np.uint64(first) + i
         gain = offsets[0, slot] * x + offsets[1, slot] * y + offsets[2, slot] * z - level
+        gain = gain if np.int32(i) < np.int32(count) else LOWEST
         out[np.uint64(base) + i] = gain
         best = larger(best, gain)
     return best
 
 
-@helper
+@inlined
 def _shortlist(
     keys: np.ndarray, items: np.ndarray, base: int, first: int, count: int, floor: float
 ) -> np.int64:
     """Make a heap of the gains above `floor`, with their slots as its items."""
     kept = np.int64(0)
-    for i in range(count):
-        gain = keys[np.uint64(base + i)]
-        keys[np.uint64(base + kept)] = gain
-        items[np.uint64(base + kept)] = first + i
-        kept += gain > floor
+    for start in range(0, count, AT_ONCE):
+        above = np.uint32(0)
+        for i in range(np.uint64(min(AT_ONCE, len(keys)))):  # a fixed count is unrolled, not vectorised
+            above = np.uint32(
+                above | (_BITS[i] if keys[np.uint64(base + start) + i] > floor else np.uint32(0))
+            )
+        left = np.int64(above) & (1 << min(count - start, AT_ONCE)) - 1
+        while left:
+            i, left = start + trailing_zeros(left), left & left - 1
+            keys[np.uint64(base + kept)], items[np.uint64(base + kept)] = keys[np.uint64(base + i)], first + i
+            kept += 1
     heapify(keys, items, base, kept)
     return kept
 
@@ -82,6 +93,8 @@ def exchange(
     falls: np.ndarray,
 ) -> None:
     """Exchange points between each pair in turn, noting the fall in its sum of squared distances."""
+    use_widest_vectors()
+    room += AT_ONCE
     keys, items = np.empty(2 * room, np.float32), np.empty(2 * room, np.int64)
     step, reach = np.empty((2, 3)), np.empty(2)
     zero = np.int64(0)
