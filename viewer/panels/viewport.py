@@ -37,7 +37,7 @@ class Viewport:
         self._drawn: Any = None
         self._aimed: Any = None
         self._info: dict[int, Any] = {}  # of the composition that was drawn
-        self._drawn_at = 0.0
+        self._drawn_at, self._pictures = 0.0, 0
         self._fluency = Fluency()
         self._is_fast = False
         self._box_start: ImVec2 | None = None
@@ -51,6 +51,11 @@ class Viewport:
     def pixels(self) -> tuple[int, int]:
         density = imgui.get_io().display_framebuffer_scale.x
         return round(self.room[0] * density), round(self.room[1] * density)
+
+    @property
+    def versions(self) -> dict[int, int]:
+        """The texture that is shown, with a number that changes when it is drawn into."""
+        return {} if self._texture is None else {self._texture.glo: self._pictures}
 
     def draw(self) -> None:
         corner, room = imgui.get_cursor_screen_pos(), imgui.get_content_region_avail()
@@ -116,7 +121,7 @@ class Viewport:
             wanted[0], scene.camera, look, pixels, fast=fast, pixel_ratio=ratio
         )
         session.ctx.finish()
-        self._drawn_at = time.monotonic()
+        self._drawn_at, self._pictures = time.monotonic(), self._pictures + 1
         taken = self._drawn_at - now
         self.rough = fast or (draft and taken < SLOWEST_DRAFT)
         if fast or not self.rough:  # a draft on the way to full quality is neither

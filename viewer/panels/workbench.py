@@ -8,10 +8,12 @@ from typing import Any
 from imgui_bundle import ImVec2, imgui, implot
 
 from ...compute.errors import KinetraceError
+from ..graphics.context import is_software
 from ..session import Session
 from ..session.files import Files
 from . import sidebar, status, theme
 from .base import Panel, View, panel_class
+from .canvas import Canvas
 from .capture import Capture
 from .chooser import FileChooser
 from .commands import commands, draw_key_list, draw_menus, run_keys
@@ -45,6 +47,7 @@ class Workbench:
         self._bold = Theme.bold
         theme.apply_sizes(ui_scale)
         imgui.backends.opengl3_init("#version 330 core")
+        self.canvas = Canvas(session.ctx) if is_software(session.ctx) else None
         self.chooser = FileChooser(session)
         self.files = Files(session, self.chooser)
         self.viewport, self.timeline, self.layout = (
@@ -97,9 +100,12 @@ class Workbench:
 
     def paint(self, target: Any) -> None:
         """Draw the last frame into a ModernGL framebuffer."""
+        color = Theme.GROUND if self.session.scene.is_empty else Theme.PANEL
+        ground = color.x, color.y, color.z, 1.0
+        if self.canvas is not None:
+            return self.canvas.paint(target, ground, self.viewport.versions)
         target.use()
-        ground = Theme.GROUND if self.session.scene.is_empty else Theme.PANEL
-        target.clear(ground.x, ground.y, ground.z, 1.0)
+        target.clear(*ground)
         imgui.backends.opengl3_render_draw_data(imgui.get_draw_data())
 
     def quit(self) -> None:
@@ -111,6 +117,8 @@ class Workbench:
         for panel in self.panels.values():
             panel.release()
         self.viewport.release()
+        if self.canvas is not None:
+            self.canvas.release()
         imgui.backends.opengl3_shutdown()
         implot.destroy_context(self._plots)
         imgui.destroy_context(self.context)

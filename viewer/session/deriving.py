@@ -15,7 +15,7 @@ from ...compute.progress import Progress
 from .jobs import Jobs
 
 T = TypeVar("T")
-PATIENCE = 0.016  # s: a frame of most screens
+PATIENCE = 0.04  # s; any frames that are painted meanwhile would take the cores from the work
 STOPPED = "It was stopped."
 
 
