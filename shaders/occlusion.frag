@@ -29,26 +29,30 @@ void main() {
     vec2 heading = vec2(cos(turn), sin(turn));
     const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
 
+    // Software reads a uniform anew in each turn of a loop, so what `to_eye` needs is worked out here.
     vec2 last = vec2(textureSize(u_depths, 0) - 1);
     float within = floor(0.5 * u_step) + 0.5; // where in a coarse pixel its depth was taken
-    float blocked = 0.0, total = 1e-6;
-    for (int i = 0; i < u_samples; ++i) {
-        vec2 there = floor(clamp(gl_FragCoord.xy + heading * (reach / u_step), vec2(0.0), last));
+    vec3 lens = vec3(u_lens.xy + within * u_lens.z, u_step * u_lens.z);
+    vec2 rising = vec2(u_depth.x - z, u_depth.y), widening = vec2(divisor(u_depth.x), u_perspective * u_depth.y);
+    float limit = 5.0 * reach * pixel_length(z), blocked = 0.0, total = 1e-6;
+    limit *= limit;
+    reach /= u_step;
+    for (int i = u_samples; i > 0; --i) {
+        vec2 there = floor(clamp(gl_FragCoord.xy + heading * reach, vec2(0.0), last));
         float other = texelFetch(u_depths, ivec2(there), 0).r;
-        vec3 offset = to_eye(there * u_step + within, decode_depth(other)) - here;
-        float squared = dot(offset, offset) + 1e-20;
-        float limit = 5.0 * reach * pixel_length(z);
-        limit *= limit;
+        vec2 across = (lens.xy + there * lens.z) * (widening.x + other * widening.y) - here.xy;
+        vec3 offset = vec3(across, rising.x + other * rising.y);
+        float squared = dot(offset, offset) + 1e-20, per_length = inversesqrt(squared);
         // Above the surface, and above all nearer the viewer: that is what tells a pocket from a bump.
-        vec3 unit = offset * inversesqrt(squared);
-        float above = dot(unit, normal) - 0.08;
-        float rise = 0.45 * max(above, 0.0) + max(-unit.z, 0.0) * clamp(5.0 * above, 0.0, 1.0);
+        float above = max(dot(offset, normal) * per_length - 0.08, 0.0);
+        float rise = 0.45 * above - min(offset.z, 0.0) * per_length * min(5.0 * above, 1.0);
         // What stands towards the key light counts more, which reads as a soft shadow.
         float weight = 1.0 + 0.6 * dot(heading, TOWARD_KEY);
         blocked += is_surface(other) ? weight * rise * limit / (limit + squared) : 0.0;
         total += weight;
         heading = GOLDEN_ANGLE * heading;
         reach *= growth;
+        limit *= growth * growth;
     }
     o_open = vec2(blocked / total, z);
 }

@@ -60,7 +60,9 @@ def draw_items(device: Device, view: View, items: list[Item], inputs: dict[str, 
 
 def draw_opaque(device: Device, view: View, items: list[Item]) -> None:
     names = [name for name in GBUFFER if name != "ids" or not view.for_file]  # nobody picks in a file
-    device.targets.use(view.size, *names, clear=CLEAR)
+    # Colours and normals are read only where there is a depth.
+    device.targets.use(view.size, *names[2:], clear=CLEAR)
+    device.targets.use(view.size, *names)
     device.test_depth()
     draw_items(device, view, [item for item in items if not item.translucent])
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .....compute.derive import derived
 from .....compute.methods.trails import Trails
-from .....compute.methods.trails.cages import Framework, find_cages
+from .....compute.methods.trails.cages import Cages, Framework, find_cages
 from .....compute.methods.trails.merging import by_replica
-from .....compute.model import Trajectory
+from .....compute.model import Cell, Trajectory
 from .....compute.model.atoms import categories
 from .....compute.model.selection import select
 from .....compute.structure.assembly import whole_frame
@@ -29,6 +29,18 @@ FEW_RESIDUES, FEW_POLYHEDRA, MOST_HOST_ATOMS = 4, 64, 3000
 # A tube's radius, of the system's diagonal and at most of a segment; the share of its square that tubes may cover.
 RADIUS, RADIUS_OF_SEGMENT, COVERED = 0.005, 0.16, 0.2
 FEWEST_TRAILS = 5
+
+
+@derived
+def cages_of(
+    run: Trajectory, atoms: np.ndarray, frames: range, cell: Cell | None, centres: str | None
+) -> tuple[Cages | None, np.ndarray]:
+    """And whether each atom of the run stays in place."""
+    framework, given = Framework.of(run, frames, cell), run.select(centres) if centres else None
+    moving = atoms[~framework.fixed[atoms]]
+    if given is not None:
+        moving = np.setdiff1d(moving if len(moving) else atoms, given)
+    return find_cages(framework, moving, given), framework.fixed
 
 
 @derived
@@ -98,11 +110,10 @@ def _material(result: Trails, run: Trajectory, solute: np.ndarray) -> Style:
     if not moves.any():  # all there is to see is how far each atom rattles
         return {"structure": "none", "sites": True, "color": "rms", "fold": True, "thickness": 2.0}
     if result.cell is not None and result.cell.periodic.any() and result.state is None:
-        framework = Framework.of(run, result.frames, result.cell)
-        mobile = result.atoms[~framework.fixed[result.atoms]]
-        if framework.fixed.any() and find_cages(framework, mobile) is not None:
+        cages, fixed = cages_of(run, result.atoms, result.frames, result.cell, None)
+        if cages is not None:
             names, kinds = run.atoms.species
-            species = tuple(names[kind] for kind in np.unique(kinds[mobile]))
+            species = tuple(names[kind] for kind in np.unique(kinds[result.atoms[~fixed[result.atoms]]]))
             # Before the last level, trails still curve round their cages.
             level = {"level": max(result.top_level - 1, 1)} if result.hops else {}
             return {
@@ -113,7 +124,7 @@ def _material(result: Trails, run: Trajectory, solute: np.ndarray) -> Style:
                 "color": "hops",
                 "structure": "none",
             } | level
-        if framework.fixed.any():
+        if fixed.any():
             style["fold"] = True
     if result.hops and any(result.hops.doubts) and moves.sum() < 4 * FEWEST_TRAILS < len(moves):
         style["level"] = 1  # a few moves that are no hops: show their course

@@ -9,18 +9,18 @@ import numpy as np
 from .....compute.derive import derived
 from .....compute.errors import InputError, needs_run
 from .....compute.methods.trails import METHOD, Trails, TrailsSettings
-from .....compute.methods.trails.cages import Cages, Framework, find_cages
+from .....compute.methods.trails.cages import Cages
 from .....compute.methods.trails.pipeline import superposed
 from .....compute.methods.trails.settings import NEAREST_SPECIES
 from .....compute.methods.trails.species import Species
-from .....compute.model import Cell, Trajectory
+from .....compute.model import Trajectory
 from .....compute.words import species_label
 from ...frame_cache import FrameCache
 from ...primitives import Legend, Primitive, Spheres
 from ...snapshot import Snapshot
 from ..base import ATOMS, Built, FirstView, MethodLayer, Pick, Reaction
 from .curves import draw_trails, shown_level
-from .first_view import belongs, first_view, ranges_of
+from .first_view import belongs, cages_of, first_view, ranges_of
 from .structure import draw_structure
 from .style import TrailsStyle
 
@@ -50,7 +50,8 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
             self.settings = self.settings.replace(coordination=NEAREST_SPECIES)
 
     def propose(self, result: Trails, data: Any) -> FirstView:
-        view, given = first_view(result, data), self.given_style or {}
+        with self.cache.in_use():  # the cages that it finds are drawn next
+            view, given = first_view(result, data), self.given_style or {}
         style = {**view.style, **({} if result.state is None else {"color": "coordination"})}
         if {"only", "highlight"} & given.keys():  # the user has said which trails
             style = {n: value for n, value in style.items() if n not in ("species", "furthest", "resting")}
@@ -75,7 +76,11 @@ class TrailsLayer(MethodLayer[TrailsSettings, Trails, TrailsStyle]):
             rows = _furthest_rows(result, rows, style.furthest)
         cages = None
         if run is not None and style.needs_cages:  # the run alone knows where the fixed atoms are
-            cages = _cages(run, result.atoms, result.frames, result.cell, style.cage_centres)
+            cages = cages_of(run, result.atoms, result.frames, result.cell, style.cage_centres)[0]
+            if cages is None:
+                raise InputError(
+                    "No cages were found. Name their centres under Cage centres, or turn Cages and hops off."
+                )
         shapes, drawn = draw_trails(snapshot, result, rows, cages, style) if len(rows) else ([], None)
         if run is not None and cages is not None and style.cages:
             shapes += _cage_shapes(run, cages, style.cage_size, snapshot.look.is_dark)
@@ -141,21 +146,6 @@ def _moving_rows(result: Trails, rows: np.ndarray, level: int) -> np.ndarray:
 @derived
 def _furthest_rows(result: Trails, rows: np.ndarray, most: int) -> np.ndarray:
     return np.sort(rows[np.argpartition(-ranges_of(result)[rows], most)[:most]])
-
-
-@derived
-def _cages(
-    run: Trajectory, atoms: np.ndarray, frames: range, cell: Cell | None, centres: str | None
-) -> Cages:
-    framework, given = Framework.of(run, frames, cell), run.select(centres) if centres else None
-    moving = atoms[~framework.fixed[atoms]]
-    if given is not None:
-        moving = np.setdiff1d(moving if len(moving) else atoms, given)
-    if (cages := find_cages(framework, moving, given)) is None:
-        raise InputError(
-            "No cages were found. Name their centres under Cage centres, or turn Cages and hops off."
-        )
-    return cages
 
 
 @derived
