@@ -136,7 +136,7 @@ class Method(Generic[S, R]):
             raise InputError(
                 f"{self.name} runs on one machine, as each frame needs the last. Drop --scheduler."
             )
-        scan_compiled()  # a method loads Numba anyway, and may read even a small file several times
+        scan_compiled()  # a method loads kernels anyway, and may read even a small file several times
         context = Context(choose_backend(backend, large=False), progress or Progress(), scheduler)
         if isinstance(data, Trajectory):
             with context.progress.aside():

@@ -76,12 +76,18 @@ def test_a_cut_leaves_the_whole_frames_and_a_warning(tmp_path, ending, missing):
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("marker", "iq")
-def test_dcd_byte_orders_markers_and_fixed_atoms(tmp_path, order, marker):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_dcd_byte_orders_markers_and_fixed_atoms(tmp_path, monkeypatch, order, marker, compiled):
+    monkeypatch.setattr("kinetrace.compute.formats.binary.dcd.is_compiled", lambda: compiled)
     expected = POSITIONS.copy()
     expected[:, [0, 3]] = POSITIONS[0, [0, 3]]
     source = opened(tmp_path, "a", dcd(POSITIONS, (5, 90, 6, 90, 90, 7), order, marker, free=[1, 2, 4]))
     np.testing.assert_allclose(everything(source).positions, expected, atol=1e-5)
     np.testing.assert_allclose(source.frame(5).positions, expected[5], atol=1e-5)
+    for name, cell in ("b", (5, 90, 6, 90, 90, 7)), ("c", None):
+        source = opened(tmp_path, name, dcd(POSITIONS, cell, order, marker))
+        np.testing.assert_allclose(everything(source).positions, POSITIONS, atol=1e-5)
+        np.testing.assert_allclose(source.read(range(1, 6, 4)).positions, POSITIONS[1:6:4], atol=1e-5)
 
 
 @pytest.mark.parametrize(

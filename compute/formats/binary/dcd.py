@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ..access import ByteFile
 from ..base import cells_from_parameters, cut_off
+from ..text.scanner import is_compiled
 from .source import BinarySource, Records, Target, even_extents
 
 _AKMA_PS = 0.04888821
@@ -147,9 +148,7 @@ class DcdSource(BinarySource):
                 self._last_cell = six[-1], cell[-1]
             target.cells[:] = cell
         if self._free is None:
-            for axis in range(3):
-                target.positions[..., axis] = self._axis(records, axis, len(self.atoms))[:, target.chosen]
-            return
+            return self._fill(records, target)
         whole = np.repeat(self._whole_first_frame[None], len(records.frames), axis=0)
         skip = int(records.frames[0] == 0)
         if later := records.frames[skip:]:
@@ -157,6 +156,21 @@ class DcdSource(BinarySource):
             for axis in range(3):
                 whole[skip:, self._free, axis] = self._axis(records, axis, len(self._free))
         target.positions[:] = whole[:, target.chosen]
+
+    def _fill(self, records: Records, target: Target) -> None:
+        count, positions = len(self.atoms), target.positions
+        axes = [self._axis(records, axis, count) for axis in range(3)]
+        is_plain = (
+            isinstance(target.chosen, slice) and axes[0].dtype.isnative and not (records.places % 4).any()
+        )
+        if is_plain and is_compiled():
+            from .dcd_kernel import interleave
+
+            firsts = (records.places + self._has_cell * (48 + 2 * self._pad) + self._pad) // 4
+            words = records.buffer[: len(records.buffer) // 4 * 4].view(np.float32)
+            return interleave(words, firsts, count + self._pad // 2, positions.reshape(len(positions), -1))
+        for axis, values in enumerate(axes):
+            positions[..., axis] = values[:, target.chosen]
 
     def _cells(self, six: np.ndarray) -> np.ndarray:
         """Stored as a, γ, b, β, α, c with cosines or degrees, or by CHARMM as half a symmetric matrix.
