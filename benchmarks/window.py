@@ -8,10 +8,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from harness import Row, costs, main, scratch, seconds, tenfold
 
 COMMAND = str(Path(sys.executable).with_name("kinetrace"))
@@ -89,6 +90,9 @@ def run() -> Iterator[Row]:
         with display() as screen:
             environment = {"DISPLAY": screen, "NUMBA_CACHE_DIR": str(folder / "kernels")}
             cold, warm = frame_times(environment), frame_times(environment)
+        for lock in folder.glob("cache/*.lock"):  # the compiling that the demo began would slow what follows
+            with suppress(OSError, psutil.Error):
+                psutil.Process(int(lock.read_text().split()[-1])).kill()
         yield Row("`kinetrace demo`: until the window shows, with no kernel compiled", cold[0], at_most=2)
         yield Row(
             "Longest wait between two frames while kernels compile and the sample loads", np.diff(cold).max()
