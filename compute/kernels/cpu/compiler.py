@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -77,6 +78,8 @@ def dispatcher(function: Callable[..., Any], options: dict[str, Any], stamp: str
 
 def compile_for(compiled: Any, args: tuple[Any, ...]) -> tuple[Callable[..., Any], MachineCode | None]:
     """The version for such arguments, and its machine code if that can run with no Numba."""
+    if isinstance(compiled, FunctionType):  # as under NUMBA_DISABLE_JIT
+        return compiled, None
     types = tuple(map(numba.typeof, args))
     version, cache, saved = compiled.compile(types), compiled._cache, None
     if isinstance(cache, _Cache):

@@ -48,7 +48,7 @@ def save(function: Any, kinds: str, stamp: str, made: MachineCode) -> None:
 
 def load(function: Any, kinds: str, stamp: str) -> Callable[..., Any] | None:
     for path in _paths(function, kinds):
-        with suppress(OSError, RuntimeError, ImportError):
+        with suppress(OSError, RuntimeError, ImportError, AttributeError):
             data = path.read_bytes()
             if data[:32] == _seal(stamp, data[32:]):
                 names, code = data[32:].split(b"\n", 1)
@@ -64,10 +64,10 @@ def _paths(function: Any, kinds: str) -> Iterator[Path]:
     if not _IS_TRIED_HERE:
         return
     source = Path(function.__code__.co_filename)
-    digest = hashlib.sha256(repr((source, kinds, _toolchain())).encode()).hexdigest()
-    name = f"{source.stem}.{function.__name__}.{digest[:32]}.kernel"
-    yield Path(os.environ.get("NUMBA_CACHE_DIR") or source.with_name("__pycache__"), name)
     with suppress(OSError):
+        digest = hashlib.sha256(repr((source, kinds, _toolchain())).encode()).hexdigest()
+        name = f"{source.stem}.{function.__name__}.{digest[:32]}.kernel"
+        yield Path(os.environ.get("NUMBA_CACHE_DIR") or source.with_name("__pycache__"), name)
         yield user_folder("cache") / "kernels" / name
 
 
