@@ -39,6 +39,19 @@ def test_culling_changes_no_pixel_and_no_pick(stage, monkeypatch, seed):
     assert 0 < len(kept[0][0]) < len(positions) / 3
 
 
+@pytest.mark.parametrize("radius", [0.07, 0.15])
+def test_most_of_a_crowd_of_specks_is_ruled_out_before_rays_are_cast_at_it(stage, monkeypatch, radius):
+    module, entered = culling.kernel().result(), []
+    enter = module._enter
+    monkeypatch.setattr(module, "_enter", lambda *args: (entered.append(args[3] - args[2]), enter(*args)))
+    monkeypatch.setattr(stage.renderer.device, "software", True)
+    positions = np.random.default_rng(0).uniform(
+        (-8, -6, -9), (8, 6, 9), (300_000, 3)
+    )  # it fills the picture
+    stage.draw(Spheres(positions.astype(np.float32), radius))
+    assert 0 < sum(entered) < len(positions) / 2
+
+
 def test_moving_pictures_drop_detail_but_keep_the_shape(stage, monkeypatch):
     time = np.linspace(0, 1, 4001)
     ring = Curves(
@@ -107,9 +120,9 @@ def test_a_coarse_culling_buffer_and_a_skipped_background_change_no_pixel(stage,
     stage.size, stage.camera.orthographic = (161 + seed, 121), seed % 3 == 0
     stage.camera.orbit(*random.uniform(0, 360, 2))
     stage.camera.zoom(4 if seed == 7 else 0.8)
-    module, steps = culling.kernel().result(), []
-    step = module._step
-    monkeypatch.setattr(module, "_step", lambda *args: steps.append(step(*args)) or steps[-1])
+    module, radii = culling.kernel().result(), []
+    usual = module._usual_radius
+    monkeypatch.setattr(module, "_usual_radius", lambda *args: radii.append(usual(*args)) or radii[-1])
     monkeypatch.setattr(renderer_module, "quality_for", lambda *_: render_quality.RenderQuality(3, 8, 3))
 
     def draw(software):
@@ -117,4 +130,4 @@ def test_a_coarse_culling_buffer_and_a_skipped_background_change_no_pixel(stage,
         return stage.draw(spheres)
 
     assert np.array_equal(draw(False), draw(True))
-    assert steps[0] > 1
+    assert radii[0] >= 2 * module.WIDTH

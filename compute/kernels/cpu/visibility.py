@@ -58,7 +58,9 @@ def visible_spheres(
     `positions` is (N,3) and `radii` (N,) or (1,), both float32. `cameras` has a `camera_row` per copy.
     """
     cameras = list(cameras)
-    step = _step(positions, radii, cameras[0])
+    usual = _usual_radius(positions, radii, cameras[0])
+    step = int(np.clip(usual / WIDTH, 1, COARSEST))
+    side = 2 if usual >= WIDTH else 1  # of squares so small that their nearest spheres cover them
     cameras = [np.append(camera, np.float32(step)) for camera in cameras]
     depths = np.full((-(-size[1] // step), -(-size[0] // step) + LANES), FAR)
     depths[:, -LANES:] = -FAR  # spare columns, in which nothing shows
@@ -66,7 +68,7 @@ def visible_spheres(
     points, radii = positions.reshape(-1).view(), radii.view()
     points.flags.writeable = radii.flags.writeable = False  # one signature, whichever they were
 
-    def run(kernel: Any, camera: np.ndarray, some: np.ndarray | None, *arrays: np.ndarray) -> None:
+    def run(kernel: Any, camera: np.ndarray, some: np.ndarray | None, *arrays: Any) -> None:
         count = len(positions if some is None else some)
         spheres, ends = (points, radii, ALL if some is None else some), np.arange(parts + 1) * count // parts
         list(mapper(lambda k: kernel(spheres, camera, int(ends[k]), int(ends[k + 1]), *arrays), range(parts)))
@@ -76,7 +78,8 @@ def visible_spheres(
         return crops
 
     for camera in cameras:
-        run(_nearest, camera, None, nearest := np.full([-(-n // 2) for n in depths.shape], NOBODY))
+        nearest = np.full([-(-n // side) for n in depths.shape], NOBODY)
+        run(_nearest, camera, None, f32(1 / side), nearest)
         enter(camera, nearest[nearest != NOBODY].astype(np.int32))
     coarse = np.full([n // BLOCK + 2 for n in depths.shape], -FAR)
     _furthest_nearby(depths, coarse)
@@ -94,14 +97,14 @@ def visible_spheres(
     return [survivors(camera) for camera in cameras]
 
 
-def _step(positions: np.ndarray, radii: np.ndarray, camera: np.ndarray) -> int:
-    """How many pixels of the picture lie along one of the buffer, by the usual size of some spheres."""
+def _usual_radius(positions: np.ndarray, radii: np.ndarray, camera: np.ndarray) -> float:
+    """In pixels of the picture, from some of the spheres."""
     some = slice(None, None, len(positions) // 100 + 1)
     pixel, perspective, _, scale = camera[18:22]
     with np.errstate(all="ignore"):
         divisors = positions[some] @ camera[8:11] + camera[11] if perspective else 1.0
         sizes = np.sort(np.nan_to_num(radii[some] * scale / (pixel * divisors)))
-    return int(np.clip(sizes[len(sizes) // 2] / WIDTH, 1, COARSEST)) if len(sizes) else 1
+    return float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
 
 
 def camera_row(
@@ -160,12 +163,17 @@ def _project(spheres: Spheres, c: np.ndarray, first: int, last: int, out: np.nda
 
 
 @_kernel
-def _nearest(spheres: Spheres, c: np.ndarray, first: int, last: int, nearest: np.ndarray) -> None:
-    """For each 2×2 pixels, the nearest sphere whose centre is there: its depth in the upper half, and its index."""
+def _nearest(
+    spheres: Spheres, c: np.ndarray, first: int, last: int, scale: float, nearest: np.ndarray
+) -> None:
+    """For each pixel of a buffer `scale` times as fine, the nearest sphere whose centre is there.
+
+    An entry has its depth in the upper half, and its index in the lower.
+    """
     out, (height, width) = np.empty(6 * CHUNK, np.float32), nearest.shape
     for start in range(first, last, CHUNK):
         for i in range(u64(_project(spheres, c, start, last, out))):
-            x, y = out[u64(X) + i] * HALF, out[u64(Y) + i] * HALF
+            x, y = out[u64(X) + i] * scale, out[u64(Y) + i] * scale
             if (out[u64(LEAST) + i] > 0) & (x >= 0) & (y >= 0) & (x < f32(width)) & (y < f32(height)):
                 # The bits of positive floats rise as they do.
                 entry = np.int64(f32(out[u64(Z) + i] - c[20]).view(np.int32)) << 32 | start + np.int64(i)
