@@ -43,6 +43,11 @@ def test_a_changed_helper_is_compiled_again(load):
     assert load(5)(1) == 6
 
 
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_new(load):
+    old, new = load(), load(5)
+    assert (old(1), new(1)) == (2, 6)
+
+
 def test_a_changed_constant_from_another_file_is_compiled_in(load, tmp_path):
     (tmp_path / "outer.py").write_text(
         f"{HEAD}from steps import STEP\n@kernel\ndef f(x):\n    return x + STEP\n"

@@ -28,6 +28,7 @@ class Helper:
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         self.py_func, self._options = function, options
+        self._source = _source(function.__code__.co_filename)  # now, as an upgrade may replace it meanwhile
 
     @cached_property
     def compiled(self) -> Any:
@@ -71,9 +72,8 @@ class Kernel(Helper):
         """Of all that is compiled in. Numba looks only at a kernel's own file, and would keep an old helper."""
         digest, found = hashlib.sha256(), list[Helper]([self])
         for one in found:
-            code = one.py_func.__code__
-            digest.update(_source(code.co_filename) + json.dumps(one._options, default=sorted).encode())
-            for value in map(one.py_func.__globals__.get, code.co_names):
+            digest.update(one._source + json.dumps(one._options, default=sorted).encode())
+            for value in map(one.py_func.__globals__.get, one.py_func.__code__.co_names):
                 if isinstance(value, Helper) and value not in found:
                     found.append(value)
                 elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
