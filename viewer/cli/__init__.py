@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import os
-import signal
 import sys
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from ...compute.errors import Cancelled, UsageError, explain
-from ...compute.kernels.threads import thread_count
 from ...compute.methods import METHODS
 from .console import spell_out_signs
-from .startup import dataclasses_cached
+from .startup import exit_quickly, in_own_process
 
 __all__ = ["main"]
 
@@ -48,33 +42,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line. Returns 0 on success, 1 for input that cannot be used and 2 for a wrong call."""
     if argv is not None:
         return _dispatch(list(argv))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch job's time limit tidies up too
-    for name in ("OPENBLAS_NUM_THREADS", "LP_NUM_THREADS"):  # BLAS and llvmpipe know no quota
-        os.environ.setdefault(name, str(thread_count()))
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # or its idle threads spin for 2²⁸ cycles
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
-    with dataclasses_cached():
-        status = _dispatch(sys.argv[1:])
-    if any(thread.daemon and thread.name.startswith("job") for thread in threading.enumerate()):
-        sys.stdout.flush()
-        os._exit(status)  # a job that is still compiling would hold up, or crash, the interpreter's exit
-    gc.freeze()  # or the interpreter would search all of its modules for garbage as it leaves
-    return status
+    return in_own_process(lambda: _dispatch(sys.argv[1:]))
 
 
 def program() -> NoReturn:
-    """The process of the `kinetrace` command. It ends without taking Python and two LLVMs apart."""
-    status: list[int] = []
-
-    @atexit.register  # now, so that it runs after those of the libraries
-    def leave() -> None:
-        with suppress(OSError, ValueError, AttributeError, IndexError):  # Python then ends as it always does
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(status[0])
-
-    status.append(main())
-    sys.exit(status[0])
+    """The process of the `kinetrace` command."""
+    exit_quickly(main)
 
 
 def _dispatch(words: list[str]) -> int:
