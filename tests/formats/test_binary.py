@@ -78,7 +78,7 @@ def test_a_cut_leaves_the_whole_frames_and_a_warning(tmp_path, ending, missing):
 @pytest.mark.parametrize("marker", "iq")
 @pytest.mark.parametrize("compiled", [False, True])
 def test_dcd_byte_orders_markers_and_fixed_atoms(tmp_path, monkeypatch, order, marker, compiled):
-    monkeypatch.setattr("kinetrace.compute.formats.binary.dcd.is_compiled", lambda: compiled)
+    monkeypatch.setattr("kinetrace.compute.formats.binary.dcd._WORTH_A_KERNEL", 0 if compiled else np.inf)
     expected = POSITIONS.copy()
     expected[:, [0, 3]] = POSITIONS[0, [0, 3]]
     source = opened(tmp_path, "a", dcd(POSITIONS, (5, 90, 6, 90, 90, 7), order, marker, free=[1, 2, 4]))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...compute.formats.binary.dcd_kernel import interleave
 from ...compute.formats.text import compiled  # noqa: F401  (once it is loaded, small files use it too)
 from ...compute.formats.text.scanner import scan_numbers
 from ...compute.inputs import open_trajectory
@@ -60,6 +61,7 @@ def use_every_kernel() -> None:
         complete(scene, "cpu")
         compose(scene)
     culling.kernel().result()
+    interleave(np.zeros(6, np.float32), np.array([0, 3]), 1, np.zeros((2, 3), np.float32))  # of a long DCD
 
 
 def _show(data: Any, method: str, settings: dict[str, Any]) -> Any:

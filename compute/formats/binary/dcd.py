@@ -9,11 +9,11 @@ import numpy as np
 from ...errors import InputError
 from ..access import ByteFile
 from ..base import cells_from_parameters, cut_off
-from ..text.scanner import is_compiled
 from .source import BinarySource, Records, Target, even_extents
 
 _AKMA_PS = 0.04888821
 _MAX_TITLE_BYTES = 1 << 20
+_WORTH_A_KERNEL = 8 << 20  # bytes into the file; a first frame or a small file never waits for one
 _ORDERS: dict[str, Literal["little", "big"]] = {"<": "little", ">": "big"}
 
 
@@ -163,7 +163,7 @@ class DcdSource(BinarySource):
         is_plain = (
             isinstance(target.chosen, slice) and axes[0].dtype.isnative and not (records.places % 4).any()
         )
-        if is_plain and is_compiled():
+        if is_plain and records.frames[-1] * 12 * count >= _WORTH_A_KERNEL:
             from .dcd_kernel import interleave
 
             firsts = (records.places + self._has_cell * (48 + 2 * self._pad) + self._pad) // 4
