@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 pytest_plugins = ["standins.plugin"]
 os.environ["KINETRACE_PRECOMPILE"] = "0"
+# As in the command: idle BLAS threads would spin beside the other workers, and Numba makes very many objects.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "quick",

@@ -7,6 +7,7 @@ import pytest
 
 from kinetrace.compute import landscape, load_result, open_trajectory
 from kinetrace.compute.errors import InputError
+from kinetrace.compute.formats.access import ByteFile, open_text
 from kinetrace.compute.inputs import open_files
 from kinetrace.compute.model import Provenance
 from kinetrace.compute.timeseries.records import ROWS
@@ -267,12 +268,14 @@ def test_a_long_table_is_read_in_pieces(tmp_path):
 
 
 @pytest.mark.parametrize("text", ["oops", "1,0.5x,1,1"])
-def test_a_damaged_line_is_named_wherever_a_piece_ends(tmp_path, text):
-    path, _ = long_table(tmp_path / "t.csv")
-    last = path.read_bytes()[: (1 << 20) - 12].count(b"\n") + 1
-    for number in (4, last, last + 1, 59_000):
+def test_a_damaged_line_is_named_wherever_a_piece_ends(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(ByteFile.whole_lines, "__defaults__", (0, 1 << 16))
+    path, _ = long_table(tmp_path / "t.csv", 5000)
+    last = next(open_text(path).whole_lines()).count(b"\n")
+    assert 4 < last < 4000
+    for number in (4, last, last + 1, 4900):
         with pytest.raises(InputError, match=f"line {number}: "):
-            landscape(long_table(path, damage=[(number, text)])[0], over="x")
+            landscape(long_table(path, 5000, [(number, text)])[0], over="x")
 
 
 def test_a_log_that_was_asked_for_passes_on_its_warnings(tmp_path):
