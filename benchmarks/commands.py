@@ -106,7 +106,8 @@ def race(case: str, command: str, file: Path, script: str, repeats: int, target:
 def run() -> Iterator[Row]:
     named = {"trails", "spheres", "call"} & set(sys.argv) or {"trails", "spheres", "call"}
     with scratch() as folder:
-        os.environ.update(OVITO_GUI_MODE="0", KINETRACE_HOME=str(folder))
+        os.environ.pop("KINETRACE_HOME", None)  # it would spare an import that users wait for
+        os.environ.update(OVITO_GUI_MODE="0", XDG_CACHE_HOME=str(folder), XDG_STATE_HOME=str(folder))
         for frames in (140, 500) if "trails" in named else ():
             file = write_xdatcar(folder / f"XDATCAR_{frames}", frames)
             case = f"an XDATCAR of 416 atoms and {frames} frames to a PNG of its trails"
