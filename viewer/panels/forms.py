@@ -83,7 +83,8 @@ def _widget(session: Session, spec: Spec, value: Any, choices: Sequence[str] | N
         changed, new = imgui.color_edit3(f"##{spec.name}", list(value), imgui.ColorEditFlags_.no_inputs)
     else:
         changed, new = _typed(spec, value, automatic)
-    tooltip(spec.help)
+    is_chosen = value is None and automatic is not None  # a long value is clipped in its field
+    tooltip(spec.help + (f"\n\nAutomatic: {_hint(spec, automatic)}" if is_chosen else ""))
     return new if changed else value
 
 
