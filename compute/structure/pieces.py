@@ -167,7 +167,7 @@ def _interfaces(
 def _close_pairs(points: np.ndarray, cell: Cell, owners: np.ndarray) -> tuple[np.ndarray, ...]:
     """Close points of different owners, and the lattice steps that bring the second to the first.
 
-    A k-d tree does for so few, and spares a run with a topology the start of Numba.
+    A k-d tree does for so few, and spares a run with a topology the wait for a kernel to compile.
     """
     from scipy.spatial import KDTree
 

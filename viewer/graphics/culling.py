@@ -4,13 +4,16 @@ import itertools
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...compute.kernels.threads import thread_count
 from ..scene.primitives import Mapped, Spheres
 from .view import View
+
+if TYPE_CHECKING:
+    from ...compute.kernels.cpu.visibility import Seen
 
 WORTH_CULLING = 1_000  # spheres, over all periodic copies
 WORTH_WAITING = 300_000
@@ -38,7 +41,7 @@ def kernel() -> Future[ModuleType]:
     return _pool().submit(load)
 
 
-def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> list[Any] | None:
+def visible(spheres: Spheres, view: View, shifts: np.ndarray, clip: np.ndarray) -> "list[Seen] | None":
     """Per periodic copy, the indices and crops of the opaque spheres worth drawing. None means draw them all."""
     count = len(spheres.positions) * len(shifts)
     if count < WORTH_CULLING or not on_host(spheres) or not _ready(view.for_file and count >= WORTH_WAITING):

@@ -43,8 +43,7 @@ class Canvas:
         scale = np.array(tuple(data.framebuffer_scale), np.float32)
         size = tuple((np.array(tuple(data.display_size), np.float32) * scale).astype(int).tolist())
         before, self._painted = self._painted, [_note(one, versions) for one in data.cmd_lists]
-        changed = [one for old, new in zip_longest(before, self._painted) if old != new for one in (old, new)]
-        corners = np.array([one.corners() for one in changed if one and one.commands]).reshape(-1, 2) * scale
+        corners = _changed_corners(before, self._painted) * scale
         if not self._buffers or self._buffers[0].size != size:
             self.release()
             color = self._ctx.renderbuffer(size)
@@ -69,6 +68,12 @@ class Canvas:
     def release(self) -> None:
         release(self._ctx, *self._buffers)
         self._buffers, self._screen, self._whole = [], None, None
+
+
+def _changed_corners(before: list[_Painted], now: list[_Painted]) -> np.ndarray:
+    """(N,2): those of every draw list that differs, both as it was and as it is."""
+    changed = [one for old, new in zip_longest(before, now) if old != new for one in (old, new)]
+    return np.array([one.corners() for one in changed if one and one.commands]).reshape(-1, 2)
 
 
 def _note(drawn: imgui.ImDrawList, versions: Mapping[int, Hashable]) -> _Painted:

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...model import Trajectory
 from ...settings import keywords_from
-from ..method import Context, Method
+from ..method import Method
+from .pipeline import compute, reuse
 from .plots import figure
 from .result import Representatives
 from .settings import RepresentativeSettings
@@ -19,26 +19,14 @@ from .writers import write_table
 __all__ = ["METHOD", "RepresentativeSettings", "Representatives", "representatives"]
 
 
-def _compute(run: Trajectory, settings: RepresentativeSettings, context: Context) -> Representatives:
-    from .pipeline import compute  # brings Numba, which --help has no need of
-
-    return compute(run, settings, context)
-
-
-def _reuse(old: Representatives, run: Any, settings: Any, context: Context) -> Representatives | None:
-    from .pipeline import reuse
-
-    return reuse(old, run, settings, context)
-
-
 METHOD = Method(
     "representatives",
     RepresentativeSettings,
     Representatives,
-    _compute,
+    compute,
     {".csv": write_table},
     clustered=False,
-    reuse=_reuse,
+    reuse=reuse,
     continues=True,
     figure=figure,
     # Each frame takes hundreds of launches whatever its size, so only wide frames gain by a card.
