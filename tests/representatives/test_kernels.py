@@ -8,7 +8,7 @@ from representatives import naive
 from kinetrace.compute.kernels.backend import CPU
 from kinetrace.compute.kernels.cpu.representatives.colouring import assign_passes
 from kinetrace.compute.kernels.protocols.representatives import Pairs
-from kinetrace.compute.methods.representatives.diagram import Diagram, Partition, capacities
+from kinetrace.compute.methods.representatives.diagram import Diagram, Partition, by_splits, capacities
 from kinetrace.compute.methods.representatives.neighbours import Lattice, Tree, split
 from kinetrace.compute.methods.representatives.quality import Judge
 from kinetrace.compute.model import Cell
@@ -122,3 +122,24 @@ def test_capacities_are_not_widened_by_rounding():
     assert capacities(100, 3, 0) == (33, 34)
     assert capacities(100, 10, 5) == (1, 60)
     assert capacities(100, 10, np.inf) == (1, 100)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("vectors", [None, SKEWED])
+def test_momentum_reaches_a_lower_energy_in_as_many_sweeps(monkeypatch, seed, vectors):
+    random = np.random.default_rng(seed)
+    points = random.normal(0, 1, (20_000, 3)) + 6 * random.random((4, 3))[random.integers(4, size=20_000)]
+    points, lattice = points.astype(np.float32), Lattice(cell_of(vectors))
+    order, sizes = by_splits(points, 200, lattice)
+
+    def energy():
+        diagram = Diagram(Partition(order, sizes, points[order[np.cumsum(sizes) - 1]]), (80, 120), CPU)
+        diagram.place(points, lattice)
+        diagram.rush()
+        assert diagram.sizes.min() >= 80 and diagram.sizes.max() <= 120
+        assert np.array_equal(np.sort(diagram.partition().order), np.arange(len(points)))
+        return diagram.energy
+
+    rushed = energy()
+    monkeypatch.setattr("kinetrace.compute.methods.representatives.diagram.MOMENTUM", 0.0)
+    assert rushed < energy()

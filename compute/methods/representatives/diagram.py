@@ -20,6 +20,8 @@ NEIGHBOURS = 16
 EXACT_REACH, QUICK_REACH = 0.5, 0.65
 SWEEPS = 12  # between two searches for neighbours
 MOST_SEARCHES = 400
+MOMENTUM, RUSHED_SWEEPS = 0.8, 7  # the share of its last step by which a site is placed ahead, and how often
+RESTLESS = 0.01  # of the sites; after a rush, so few are not worth another search
 MUCH_CLOSER = 0.85  # the paper's z
 ROUNDS = 5  # of relaxation, in each frame
 CANDIDATES = 32  # sites that a stranded one may trade with
@@ -101,8 +103,38 @@ class Diagram:
         self.slots.centres.fill(0)
         self.slots.radii[...] = self.backend.asarray(self.radii)
 
-    def settle(self, tolerance: float, check: Callable[[], None] = lambda: None) -> bool:
-        """Exchange points until a sweep gains no more than this share of the energy. False if it gave up."""
+    def settle_first(self, tolerance: float, check: Callable[[], None] = lambda: None) -> bool:
+        """`settle` from a rough start. Later frames inherit its convergence, so it goes further."""
+        # Under a looser capacity, momentum carries sites out into the thin regions, and they cover worse.
+        if not tolerance or len(self.sites) == 1 or self.most > 2 * self.least:
+            return self.settle(tolerance / 4, check)
+        self.rush(check)
+        return self.settle(tolerance, check, RESTLESS)
+
+    def rush(self, check: Callable[[], None] = lambda: None) -> None:
+        """From a rough start, sites creep the same way for many sweeps. So each exchanges as if it had gone on
+        beyond the mean of its points (Polyak's heavy ball)."""
+        network = self.kernels.network(self.slots, self._pairs(QUICK_REACH))
+        centres, radii = self.slots.centres, self.slots.radii
+        means, lead = centres.copy(), centres * 0
+        self.slots.stamps.fill(self.sweeps)
+        for sweep in range(RUSHED_SWEEPS):
+            check()
+            self.sweeps += 1
+            network.sweep(self.least, self.sweeps)
+            before, means = means, centres - lead
+            # The first step only mends the start, and tells nothing of the way on.
+            change = (MOMENTUM if sweep else 0.0) * (means - before) - lead
+            lead += change
+            centres += change
+            radii += (change * change).sum(axis=1) ** 0.5
+        self.recentre()
+
+    def settle(self, tolerance: float, check: Callable[[], None] = lambda: None, restless: float = 0) -> bool:
+        """Exchange points until a sweep gains no more than this share of the energy. False if it gave up.
+
+        Neighbours are searched again if more than the share `restless` of the sites have moved far.
+        """
         for _ in range(MOST_SEARCHES if len(self.sites) > 1 else 0):
             before, enough = self.sites.copy(), tolerance * self.energy
             network = self.kernels.network(self.slots, self._pairs(QUICK_REACH if tolerance else EXACT_REACH))
@@ -117,8 +149,8 @@ class Diagram:
             self.recentre()
             cramped = self._make_room()
             # Sites that hardly moved have the neighbours they had, so another search would find nothing new.
-            moved = np.linalg.norm(self.sites - before, axis=1) > 0.25 * self.radii
-            if falls[-1] <= enough and tolerance and not cramped and (len(falls) == 1 or not moved.any()):
+            moved = np.mean(np.linalg.norm(self.sites - before, axis=1) > 0.25 * self.radii) > restless
+            if falls[-1] <= enough and tolerance and not cramped and (len(falls) == 1 or not moved):
                 return True
         return len(self.sites) == 1
 

@@ -225,8 +225,7 @@ class VoronoiSites(Tracker):
             self._diagram.sites = np.array(sites, np.float64)
         diagram = self._diagram
         diagram.place(self.context.backend.asarray(frame.points), frame.lattice)
-        # Later frames inherit the first one's convergence, so it gets a tighter tolerance.
-        settled = diagram.settle(tolerance / (4 if sites is None else 1), check)
+        settled = (diagram.settle_first if sites is None else diagram.settle)(tolerance, check)
         for _ in range(ROUNDS if self.settings.relax else 0):
             if not relax(diagram):
                 break

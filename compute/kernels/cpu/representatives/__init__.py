@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...protocols.representatives import Pairs, Slots
-from ...threads import in_ranges
+from ...threads import in_ranges, thread_count
 from . import slots as loops
 from .exchange import exchange
 
@@ -43,27 +45,33 @@ class GroupNetwork:
         count = len(slots.sizes)
         groups = 1 << max(1, min(MOST_GROUPS, int(slots.sizes.sum()) // GRAIN, count // 4)).bit_length() - 1
         first, second = (((pairs.ranks + 1) * groups - 1) // count)[pairs.sites].T
-        levels = np.frexp(first ^ second)[1].astype(np.int8)
-        order = np.argsort(levels, kind="stable")
+        levels, depth = np.frexp(first ^ second)[1], groups.bit_length()
+        # Each join follows its two halves, so that a thread can take a whole branch without waiting.
+        keys = ((first | (1 << levels) - 1) * depth + levels).astype(np.int16)
+        order = np.argsort(keys, kind="stable")
         self._slots, self._room = slots, int(np.diff(slots.starts).max())
         self._sites, self._gaps = pairs.sites.take(order, axis=0), pairs.gaps.take(order, axis=0)
-        task = levels[order] * np.int64(groups) + (first >> levels)[order]
-        self._phases = [
-            np.searchsorted(task, level * groups + np.arange((groups >> level) + 1))
-            for level in range(groups.bit_length())
-        ]
+        begins = np.searchsorted(keys[order], np.arange(groups * depth + 1)).tolist()
+        threads = thread_count()
+        branches = threads if threads.bit_count() == 1 else 4 * threads  # or some would have twice the work
+        lowest = max(depth - 1 - (branches - 1).bit_length(), 0)
+        self._phases: list[list[slice]] = []
+        for level in range(lowest, depth):
+            joins = [(group + (1 << level) - 1) * depth + level for group in range(0, groups, 1 << level)]
+            firsts = range(0, groups * depth, depth << level) if level == lowest else joins
+            self._phases.append([slice(begins[a], begins[b + 1]) for a, b in zip(firsts, joins, strict=True)])
 
     def sweep(self, least: int, number: int) -> float:
         falls = np.zeros(len(self._sites))
-        for bounds in self._phases:
 
-            def run(first: int, last: int, bounds: np.ndarray = bounds) -> None:
-                part = slice(bounds[first], bounds[last])
+        def run(parts: list[slice], first: int, last: int) -> None:
+            for part in parts[first:last]:
                 exchange(
                     *self._slots, self._sites[part], self._gaps[part], least, self._room, number, falls[part]
                 )
 
-            in_ranges(run, len(bounds) - 1)
+        for parts in self._phases:
+            in_ranges(partial(run, parts), len(parts))
         return float(falls.sum())
 
 

@@ -10,6 +10,7 @@ from .compiling import shortest
 from .heap import heapify, sink
 
 BLOCK = 128
+MOST_SAMPLED = 31  # points from which a pivot is chosen
 
 
 @inlined
@@ -49,11 +50,27 @@ def _swap_in_blocks(
     return places[0, low] if low < lows else left, places[1, high] if high < highs else right
 
 
+@inlined
+def _pivot(
+    points: np.ndarray, axis: int, low: int, middle: int, high: int, dice: int, sample: np.ndarray
+) -> tuple[float, int]:
+    """A value that is likely to belong near `middle`, and the dice as they then lie."""
+    size = high - low + 1
+    count = min(MOST_SAMPLED, size >> 6 | 1)
+    for held in range(count):
+        dice = (dice * 1103515245 + 12345) & 0x7FFFFFFF  # lattices defeat any fixed choice
+        value, at = points[np.uint64(low + (dice * size >> 31)), axis], held
+        while at and sample[at - 1] > value:
+            sample[at], at = sample[at - 1], at - 1
+        sample[at] = value
+    return sample[(middle - low) * count // size], dice
+
+
 @kernel
 def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray, boxes: np.ndarray) -> None:
     """For each (start, middle, stop) in `cuts`, store the box around those points, then reorder them so that
     the ones before `middle` lie lower along the box's longest side."""
-    places = np.empty((2, BLOCK + 1), np.int64)
+    places, sample = np.empty((2, BLOCK + 1), np.int64), np.empty(MOST_SAMPLED, np.float32)
     for node in range(len(cuts)):
         low, middle, high = cuts[node, 0], cuts[node, 1], cuts[node, 2] - 1
         x0 = x1 = points[low, 0]
@@ -68,8 +85,7 @@ def halve(points: np.ndarray, order: np.ndarray, cuts: np.ndarray, boxes: np.nda
         axis = np.uint64(0 if x1 - x0 >= max(y1 - y0, z1 - z0) else 1 if y1 - y0 >= z1 - z0 else 2)
         dice = low
         while low < middle <= high:
-            dice = (dice * 1103515245 + 12345) & 0x7FFFFFFF  # lattices defeat any fixed choice of pivot
-            pivot = points[low + dice % (high - low + 1), axis]
+            pivot, dice = _pivot(points, axis, low, middle, high, dice, sample)
             left, right = _swap_in_blocks(points, order, axis, pivot, low, high, places)
             while left <= right:
                 while points[np.uint64(left), axis] < pivot:
