@@ -17,7 +17,7 @@ from .neighbours import Lattice, Tree, middle, split
 NEIGHBOURS = 16
 # A point within half the distance to its site's last neighbour is closest to one of those neighbours. Looking
 # up all the others is exact; leaving those just beyond costs no quality, and much less time.
-EXACT_REACH, QUICK_REACH = 0.5, 0.65
+EXACT_REACH, QUICK_REACH, ROUGH_REACH = 0.5, 0.65, 1.0
 SWEEPS = 12  # between two searches for neighbours
 MOST_SEARCHES = 400
 MOMENTUM, RUSHED_SWEEPS = 0.8, 7  # the share of its last step by which a site is placed ahead, and how often
@@ -114,7 +114,7 @@ class Diagram:
     def rush(self, check: Callable[[], None] = lambda: None) -> None:
         """From a rough start, sites creep the same way for many sweeps. So each exchanges as if it had gone on
         beyond the mean of its points (Polyak's heavy ball)."""
-        network = self.kernels.network(self.slots, self._pairs(QUICK_REACH))
+        network = self.kernels.network(self.slots, self._pairs(ROUGH_REACH))
         centres, radii = self.slots.centres, self.slots.radii
         means, lead = centres.copy(), centres * 0
         self.slots.stamps.fill(self.sweeps)
