@@ -1,10 +1,11 @@
 // Keeps one depth of every STEP x STEP. With MARKS, a pixel is empty only if all of them are.
 #include "camera.glsl"
+#include "fetch.glsl"
 
 uniform sampler2D u_depths;
 
 float depth_at(ivec2 within) {
-    return texelFetch(u_depths, min(ivec2(gl_FragCoord.xy) * STEP + within, textureSize(u_depths, 0) - 1), 0).r;
+    return fetch(u_depths, floor(gl_FragCoord.xy) * float(STEP) + vec2(within) + 0.5).r;
 }
 
 void main() {

@@ -1,6 +1,7 @@
 // SSAO from the depth buffer. Samples spread evenly over the logarithm of distance, and each counts
 // only what is about as far in depth as it is across. So crevices and whole pockets both darken, at any zoom.
 #include "camera.glsl"
+#include "fetch.glsl"
 #include "gbuffer.glsl"
 
 uniform sampler2D u_depths; // at the size of this target
@@ -15,11 +16,11 @@ const vec2 TOWARD_KEY = vec2(-0.588, 0.809);
 
 void main() {
     ivec2 pixel = ivec2(min(gl_FragCoord.xy * u_step, u_size - 1.0));
-    float stored = texelFetch(u_depths, ivec2(gl_FragCoord.xy), 0).r;
+    float stored = fetch(u_depths, gl_FragCoord.xy).r;
     if (!is_surface(stored)) discard;
     float z = decode_depth(stored);
     vec3 here = to_eye(vec2(pixel) + 0.5, z);
-    vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
+    vec3 normal = decode_normal(fetch(u_normals, vec2(pixel) + 0.5).rg);
 
     // Each pixel of a 4x4 block takes other samples, and the blur joins them.
     ivec2 cell = ivec2(gl_FragCoord.xy) & 3;
@@ -39,7 +40,7 @@ void main() {
     reach /= u_step;
     for (int i = u_samples; i > 0; --i) {
         vec2 there = floor(clamp(gl_FragCoord.xy + heading * reach, vec2(0.0), last));
-        float other = texelFetch(u_depths, ivec2(there), 0).r;
+        float other = fetch(u_depths, there + 0.5).r;
         vec2 across = (lens.xy + there * lens.z) * (widening.x + other * widening.y) - here.xy;
         vec3 offset = vec3(across, rising.x + other * rising.y);
         float squared = dot(offset, offset) + 1e-20, per_length = inversesqrt(squared);

@@ -1,5 +1,6 @@
 // Lights the stored surfaces, and averages FACTOR x FACTOR of them. The result is premultiplied by its alpha.
 #include "camera.glsl"
+#include "fetch.glsl"
 #include "gbuffer.glsl"
 #include "lighting.glsl"
 
@@ -20,9 +21,7 @@ vec2 nearby[4], lowest;
 
 void find_nearby() {
     lowest = floor(u_to_open.xy + gl_FragCoord.xy * float(FACTOR) * u_to_open.z);
-    ivec2 last = textureSize(u_open, 0) - 1;
-    for (int i = 0; i < 4; ++i)
-        nearby[i] = texelFetch(u_open, clamp(ivec2(lowest) + ivec2(i & 1, i >> 1), ivec2(0), last), 0).rg;
+    for (int i = 0; i < 4; ++i) nearby[i] = fetch(u_open, lowest + vec2(i & 1, i >> 1) + 0.5).rg;
 }
 
 // Interpolates among those of them that belong to the same surface.
@@ -66,9 +65,9 @@ vec2 outline(vec2 at, float stored) {
 
 vec4 shaded(ivec2 pixel) {
     vec2 at = vec2(pixel) + 0.5;
-    float stored = texelFetch(u_depths, pixel, 0).r, z = decode_depth(stored);
-    vec4 color = texelFetch(u_colors, pixel, 0);
-    vec3 normal = decode_normal(texelFetch(u_normals, pixel, 0).rg);
+    float stored = fetch(u_depths, at).r, z = decode_depth(stored);
+    vec4 color = fetch(u_colors, at);
+    vec3 normal = decode_normal(fetch(u_normals, at).rg);
     vec3 lit = light(color.rgb, normal, ray_through(at), open_sky(at, z));
     vec3 shown = recede(is_lit(color.a) ? lit : color.rgb, z, wash_of(color.a));
     color = stored < 1.0 ? vec4(shown, 1.0) : vec4(u_background, 1.0) * u_background_alpha;

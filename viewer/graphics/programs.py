@@ -10,6 +10,11 @@ import moderngl
 import numpy as np
 
 from ... import shaders
+from .context import is_software
+
+_NUMBER = re.compile(r"^uniform (float|int|i?vec[234]) (\w+);", re.MULTILINE)
+_FORWARDED = "forwarded_"
+LARGE_PRIMITIVES = ("screen.vert", "spheres.vert")  # with few vertices for their pixels
 
 
 def shader_source(name: str, defines: Iterable[str] = ()) -> str:
@@ -25,6 +30,20 @@ def shader_source(name: str, defines: Iterable[str] = ()) -> str:
         return re.sub(r'^#include "(.+)"', lambda match: expand(match[1]), text, flags=re.MULTILINE)
 
     return "#version 330 core\n" + "".join(f"#define {define}\n" for define in defines) + expand(name)
+
+
+def forward_uniforms(vertex: str, fragment: str) -> tuple[str, str]:
+    """The same shaders, with the fragment shader's numbers handed on to it by the vertex shader.
+
+    llvmpipe reads a uniform for each pixel apart and in every turn of a loop, but a flat input once for many.
+    """
+    found = _NUMBER.findall(fragment)
+    declared = "".join(f"uniform {kind} {_FORWARDED}{name};\nflat out {kind} flat_{name};\n" for kind, name in found)
+    copies = "".join(f"flat_{name} = {_FORWARDED}{name}; " for _, name in found)
+    return (
+        vertex.replace("void main()", "void own_main()") + f"{declared}void main() {{ own_main(); {copies}}}\n",
+        _NUMBER.sub(r"flat in \1 flat_\2;\n#define \2 flat_\2", fragment),
+    )
 
 
 @dataclass(frozen=True)
@@ -49,9 +68,10 @@ class Programs:
         key = (vertex, fragment, frozenset(defines))
         if key not in self._built:
             names = sorted(key[2])  # the same text every time, for the driver's cache on disk
-            self._built[key] = self._ctx.program(
-                vertex_shader=shader_source(vertex, names), fragment_shader=shader_source(fragment, names)
-            )
+            sources = shader_source(vertex, names), shader_source(fragment, names)
+            if vertex in LARGE_PRIMITIVES and is_software(self._ctx):
+                sources = forward_uniforms(*sources)
+            self._built[key] = self._ctx.program(*sources)
         return self._built[key]
 
     def run(
@@ -74,7 +94,7 @@ class Programs:
                 member = program[name]
                 if name.startswith("gl_") or not isinstance(member, moderngl.Uniform | moderngl.Attribute):
                     continue
-                value = inputs[name]
+                value = inputs[name.removeprefix(_FORWARDED)]
                 if isinstance(member, moderngl.Attribute):
                     array.bind(
                         member.location,
