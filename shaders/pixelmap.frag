@@ -1,4 +1,5 @@
 // A 2D array in a colour map. Each pixel takes the mean of the cells that it covers, so nothing aliases.
+#include "fetch.glsl"
 
 uniform sampler2D u_values;  // the array's numbers in order, wrapped at the texture's width
 uniform sampler2D u_colormap;
@@ -15,9 +16,9 @@ const int MOST_SAMPLES = 16384;  // drivers stop a shader that loops for too lon
 float cell(int x, int y) {
 #ifdef WRAPPED
     int index = x * u_shape.y + y, width = textureSize(u_values, 0).x;
-    return texelFetch(u_values, ivec2(index % width, index / width), 0).r;
+    return fetch(u_values, vec2(index % width, index / width) + 0.5).r;
 #else
-    return texelFetch(u_values, ivec2(y, x), 0).r;
+    return fetch(u_values, vec2(y, x) + 0.5).r;
 #endif
 }
 
@@ -51,6 +52,6 @@ void main() {
     vec2 middle = u_corner + gl_FragCoord.xy * u_step, mean = mean_around(middle);
     bool inside = all(greaterThanEqual(middle, vec2(0))) && all(lessThanEqual(middle, vec2(u_shape)));
     float share = clamp(mean.x * u_normalise.x + u_normalise.y, 0.0, 1.0);
-    vec3 rgb = texelFetch(u_colormap, ivec2(int(share * 255.0 + 0.5), 0), 0).rgb;
+    vec3 rgb = fetch(u_colormap, vec2(share * 255.0 + 0.5, 0.5)).rgb;
     color = vec4(rgb, inside ? mean.y : 0.0);
 }

@@ -26,6 +26,7 @@ class Pixelmap:
         self._programs = Programs(ctx)
         self._shared = SharedBuffer(ctx)
         self._palette = ctx.texture((256, 1), 3)
+        self._palette.filter = (moderngl.NEAREST, moderngl.NEAREST)
         self._values: moderngl.Texture | None = None
         self._target: moderngl.Framebuffer | None = None
         self._picture: moderngl.Texture | None = None

@@ -185,6 +185,8 @@ class Renderer:
             occlusion = replace(
                 found, texture=self.ctx.texture(found.texture.size, 2, found.texture.read(), dtype="f4")
             )
+            occlusion.texture.filter = moderngl.NEAREST, moderngl.NEAREST
+            occlusion.texture.repeat_x = occlusion.texture.repeat_y = False
         return occlusion, depths
 
     def _draw(

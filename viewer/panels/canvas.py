@@ -22,9 +22,9 @@ class _Painted(NamedTuple):
 
     def corners(self) -> np.ndarray:
         """(2,2): the lowest and the highest x and y that it can touch."""
-        places = np.frombuffer(self.vertices, np.float32).reshape(-1, imgui.VERTEX_SIZE // 4)[:, :2]
+        places = np.frombuffer(self.vertices, np.float32).reshape(-1, imgui.VERTEX_SIZE // 4)[:, :2].T.copy()
         clips = np.array([command[0] for command in self.commands]).reshape(-1, 2)
-        return np.clip([np.fmin.reduce(places), np.fmax.reduce(places)], clips.min(axis=0), clips.max(axis=0))
+        return np.clip([np.fmin.reduce(places, 1), np.fmax.reduce(places, 1)], clips.min(axis=0), clips.max(axis=0))
 
 
 class Canvas:
@@ -46,7 +46,7 @@ class Canvas:
         corners = _changed_corners(before, self._painted) * scale
         if not self._buffers or self._buffers[0].size != size:
             self.release()
-            color = self._ctx.renderbuffer(size)
+            color = self._ctx.texture(size, 4)
             self._buffers = [self._ctx.framebuffer(color), color]
         fonts_changed = any(
             one.status != imgui.ImTextureStatus.ok for one in imgui.get_platform_io().textures
@@ -57,8 +57,11 @@ class Canvas:
         if len(corners):
             low, high = np.floor(corners.min(axis=0)) - 1, np.ceil(corners.max(axis=0)) + 1
             low, high = np.clip([low, high], 0, size).astype(int)
+            # Clearing only a part would be drawn as a shape, which takes several times as long.
+            width, height = (high - low).tolist()
+            blank = bytes(round(255 * share) for share in ground) * (width * height)
+            self._buffers[1].write(blank, (int(low[0]), size[1] - int(high[1]), width, height))
             canvas.use()
-            canvas.clear(color=ground, viewport=(int(low[0]), size[1] - int(high[1]), *(high - low).tolist()))
             _paint_within(data, low, high, scale)
         target.use()
         if not target.glo and self._screen is None:  # ModernGL copies only the size that it found a window at

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from imgui_bundle import imgui
@@ -51,7 +52,7 @@ class Command:
     checked: Callable[[], object] = lambda: False
     starts_group: bool = False
 
-    @property
+    @cached_property
     def chord(self) -> int:
         *modifiers, key = self.keys.split("+")
         return int(getattr(imgui.Key, _KEY_NAMES.get(key, key.lower()))) + sum(

@@ -19,13 +19,14 @@ from imgui_bundle import ImVec2, imgui, implot
 from ....compute.plots.colors import colormap, in_theme
 from ....compute.plots.files import write_plot
 from ....compute.plots.layout import Transform, simple_marks, simplified, ticks, transforms
-from ....compute.plots.plot import EM, Axis, ColorScale, Limits, Mark, Plot, View
+from ....compute.plots.plot import EM, Axis, ColorScale, Image, Limits, Mark, Plot, View
 from ...session.files import Files
 from ..theme import Icon, Theme, em, packed
 from . import time_axis
 from .marks import MarkDrawer, Screen, theme_name
 
 _AXIS_FLAGS = int(implot.AxisFlags_.no_highlight | implot.AxisFlags_.no_side_switch)
+_MOST_CHECKED = 1 << 19  # cells of an image; more take longer to look through than a background to paint
 _FLAGS = int(
     implot.Flags_.no_menus
     | implot.Flags_.no_box_select
@@ -109,6 +110,10 @@ class PlotView:
         timing = self.files.session.timing if plot.x.time else None
         labelled = replace(plot, x=time_axis.in_time(plot.x, timing, left.limits[0], self.view.size[0]))
         self._set_up(labelled, left, right)
+        if is_covered := any(_covers(mark, left) for mark in plot.marks):  # software would paint both
+            implot.push_style_color(implot.Col_.plot_bg, 0)
+        implot.setup_finish()
+        implot.pop_style_color(int(is_covered))
         corner, room, zoom = implot.get_plot_pos(), implot.get_plot_size(), em() / EM
         measured = (max(round(room.x / zoom, 1), 1.0), max(round(room.y / zoom, 1), 1.0))
         before, origin = self._screens[0], (corner.x, corner.y + room.y)
@@ -253,6 +258,15 @@ def stacked(name: str, padding: tuple[float, float] = (0.6, 0.1)) -> Iterator[No
             implot.end_aligned_plots()
         implot.pop_style_var()
         imgui.pop_style_var()
+
+
+def _covers(mark: Mark, transform: Transform) -> bool:
+    """Whether it is an image that hides all of the plot's background."""
+    if not isinstance(mark, Image) or mark.right or not isinstance(mark.values, np.ndarray):
+        return False
+    sides = zip(mark.extent, transform.limits, strict=True)
+    is_around = all(min(own) <= min(seen) and max(seen) <= max(own) for own, seen in sides)
+    return is_around and mark.values.size <= _MOST_CHECKED and bool(np.isfinite(mark.values).all())
 
 
 def _set_up_axis(name: implot.ImAxis_, axis: Axis, limits: Limits, length: float) -> None:

@@ -88,7 +88,7 @@ def contents(stack: tuple[Request, ...], leader: int, view: Any, pixels: int, ba
 
 
 def _contents(stack: tuple[Request, ...], leader: int, view: Any, pixels: int, backend: Backend) -> Contents:
-    rows = []
+    rows, has_series = [], not stack[leader].result.scales.is_flat
     for k, request in enumerate(stack):
         result, sigma, tau, style, events = request
         window, color = _window(result, view, pixels), category_color(k) if len(stack) > 1 else "accent"
@@ -107,12 +107,11 @@ def _contents(stack: tuple[Request, ...], leader: int, view: Any, pixels: int, b
             made = _slice(result, window, sigma, tau, backend)
             made = replace(made, limit=limit, colormap=style.colormap, shell=style.shell, events=events)
             plot = slice_plot(made)
-        curve = Line(
-            series_points(result, window, tau), color, 1.8 if k == leader else 1.2, name=full_title(result)
-        )
+        points = series_points(result, window, tau) if has_series else np.empty((0, 2))
+        curve = Line(points, color, 1.8 if k == leader else 1.2, name=full_title(result))
         rows.append(Row(request, made, plot, curve))
     (result, _, tau, *_), made, _, own = rows[leader]
-    if result.scales.is_flat:
+    if not has_series:
         return Contents(rows, None, backend)
     window, curves = (
         _window(result, view, pixels),
