@@ -59,8 +59,11 @@ def named_density(grid: Grid, name: str) -> Grid:
 
 def looks_like_density(grid: Grid) -> bool:
     """Whether values of no stated unit sum to one, or are peaks on a floor of zero. Hard walls rise much further."""
+    few = thinned(grid.values, 1000)
+    if grid.unit or (few[np.isfinite(few)] < 0).any():
+        return False
     sample = thinned(grid.values)
-    if grid.unit or len(sample := sample[np.isfinite(sample)]) < 20 or sample.min() < 0 or not sample.any():
+    if len(sample := sample[np.isfinite(sample)]) < 20 or sample.min() < 0 or not sample.any():
         return False
     total = sample.mean() * grid.values.size
     is_normalised = min(abs(total - 1), abs(total * abs(np.linalg.det(grid.steps)) - 1)) < 0.02
