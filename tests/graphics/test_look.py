@@ -1,6 +1,7 @@
 """The passes that finish a picture. Set KINETRACE_NEW_REFERENCES=1 to redraw the reference images."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 from kinetrace.compute.errors import InputError
 from kinetrace.compute.plots.colors import colormap
 from kinetrace.viewer.capture.picture import render_in_steps, render_picture
-from kinetrace.viewer.graphics import context
+from kinetrace.viewer.graphics import context, programs
 from kinetrace.viewer.graphics.overlays import gutter_width
 from kinetrace.viewer.graphics.overlays.bitmaps import ticks
 from kinetrace.viewer.scene.atom_shapes import species_colors
@@ -190,3 +191,25 @@ def test_a_label_is_whole_or_hidden(stage, side):
         return (pixels[..., 1] > 160).sum()
 
     assert ink(2.5) == pytest.approx(ink(7), abs=3) and ink(7) > 50 and ink(0) == 0
+
+
+@pytest.mark.parametrize("side", [None, 100])
+def test_shaders_that_suit_llvmpipe_draw_what_the_plain_ones_do(stage, monkeypatch, side):
+    shapes, camera = everything()
+    camera.zoom(2)  # so that surfaces reach the edges
+    look = PRESETS["print"].replace(ambient_occlusion=0.8)
+
+    def draw():
+        stage.renderer.device.programs.release()
+        pixels = np.zeros((151, 201, 4), np.uint8)
+        list(render_in_steps(stage.renderer, Picture({0: shapes}), camera, look, pixels, side=side))
+        stage.renderer.device.programs.release()
+        return pixels
+
+    quick, source = draw(), programs.shader_source
+    plain = "texelFetch(source, clamp(ivec2(floor(centre)), ivec2(0), textureSize(source, 0) - 1), 0);"
+    monkeypatch.setattr(
+        programs, "shader_source", lambda *a: re.sub(r"textureLod\(source.*", plain, source(*a))
+    )
+    monkeypatch.setattr(programs, "LARGE_PRIMITIVES", ())
+    assert plain in programs.shader_source("shade.frag") and np.array_equal(draw(), quick)

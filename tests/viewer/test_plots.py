@@ -30,6 +30,7 @@ from kinetrace.compute.plots.plot import (
     xy,
 )  # fmt: skip
 from kinetrace.viewer.panels.base import View as Docked
+from kinetrace.viewer.panels.plots import view as plot_view
 
 RED, GREEN, BLUE, YELLOW, CYAN = (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (0, 1, 1)
 PROBES = {(2, 8): RED, (5, 8): GREEN, (8, 8): BLUE, (8, 5): YELLOW, (5, 5): CYAN}
@@ -130,3 +131,23 @@ def test_the_window_and_the_file_that_its_menu_saves_show_the_same(window, tmp_p
     window.click("##test", button=1)
     window.click("Show everything")
     assert view.view.limits is None
+
+
+@pytest.mark.parametrize(
+    ("corner", "right", "hides"), [(1.0, 10, True), (np.nan, 10, False), (1.0, 9, False)]
+)
+def test_a_background_is_left_out_only_where_an_image_hides_it(window, monkeypatch, corner, right, hides):
+    window.open(np.random.default_rng(0).random((3, 5, 3)))
+    image = Image(np.array([[0.0, 0.3], [0.6, corner]]), ((0, right), (0, 10)), "magma", (0, 1))
+    panel, plot = (
+        window.bench.panels[window.scene.layers[0].id],
+        Plot(Axis("", (0, 10)), Axis("", (0, 10)), [image]),
+    )
+    view = panel.plot("test")
+    panel.views = lambda: [Docked("Test", "right", lambda: view.draw(plot), 0.6)]
+    window.settle(4)
+    assert plot_view._covers(image, view._screens[0].transform) == hides
+    pixels = window.pixels()
+    monkeypatch.setattr(plot_view, "_covers", lambda *_: False)
+    window.settle(1)
+    assert np.array_equal(window.pixels(), pixels)

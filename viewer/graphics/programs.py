@@ -38,10 +38,13 @@ def forward_uniforms(vertex: str, fragment: str) -> tuple[str, str]:
     llvmpipe reads a uniform for each pixel apart and in every turn of a loop, but a flat input once for many.
     """
     found = _NUMBER.findall(fragment)
-    declared = "".join(f"uniform {kind} {_FORWARDED}{name};\nflat out {kind} flat_{name};\n" for kind, name in found)
+    declared = "".join(
+        f"uniform {kind} {_FORWARDED}{name};\nflat out {kind} flat_{name};\n" for kind, name in found
+    )
     copies = "".join(f"flat_{name} = {_FORWARDED}{name}; " for _, name in found)
     return (
-        vertex.replace("void main()", "void own_main()") + f"{declared}void main() {{ own_main(); {copies}}}\n",
+        vertex.replace("void main()", "void own_main()")
+        + f"{declared}void main() {{ own_main(); {copies}}}\n",
         _NUMBER.sub(r"flat in \1 flat_\2;\n#define \2 flat_\2", fragment),
     )
 

@@ -24,7 +24,9 @@ class _Painted(NamedTuple):
         """(2,2): the lowest and the highest x and y that it can touch."""
         places = np.frombuffer(self.vertices, np.float32).reshape(-1, imgui.VERTEX_SIZE // 4)[:, :2].T.copy()
         clips = np.array([command[0] for command in self.commands]).reshape(-1, 2)
-        return np.clip([np.fmin.reduce(places, 1), np.fmax.reduce(places, 1)], clips.min(axis=0), clips.max(axis=0))
+        return np.clip(
+            [np.fmin.reduce(places, 1), np.fmax.reduce(places, 1)], clips.min(axis=0), clips.max(axis=0)
+        )
 
 
 class Canvas:
