@@ -8,17 +8,19 @@ uniform float u_step;
 
 out vec2 o_open;
 
+// A neighbour's value and weight. Software does not unroll a loop, so there is none.
+vec2 share(float away, float z, float tolerance) {
+    vec2 other = fetch(u_source, gl_FragCoord.xy + away * vec2(u_axis)).rg;
+    float gap = (other.y - z) / tolerance;
+    gap *= gap;
+    return vec2(other.x, 1.0) * (step(0.0, other.x) / (abs(away) * (1.0 + gap * gap)));
+}
+
 void main() {
     vec2 own = fetch(u_source, gl_FragCoord.xy).rg;
     if (own.x < 0.0) discard;
-    float tolerance = 8.0 * u_step * pixel_length(own.y);
-    vec2 sum = vec2(own.x, 1.0);
-    for (int i = 0; i < 4; ++i) {
-        int away = i < 2 ? i - 2 : i - 1;
-        vec2 other = fetch(u_source, gl_FragCoord.xy + vec2(away * u_axis)).rg;
-        float gap = (other.y - own.y) / tolerance;
-        gap *= gap;
-        sum += vec2(other.x, 1.0) * (step(0.0, other.x) / (float(abs(away)) * (1.0 + gap * gap)));
-    }
-    o_open = vec2(sum.x / sum.y, own.y);
+    float z = own.y, tolerance = 8.0 * u_step * pixel_length(z);
+    vec2 sum = vec2(own.x, 1.0) + share(-2.0, z, tolerance) + share(-1.0, z, tolerance) + share(1.0, z, tolerance)
+        + share(2.0, z, tolerance);
+    o_open = vec2(sum.x / sum.y, z);
 }
