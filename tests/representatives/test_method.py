@@ -11,6 +11,7 @@ from representatives import naive
 
 from kinetrace.compute import InputError, load_result, open_trajectory, representatives
 from kinetrace.compute.kernels import threads
+from kinetrace.compute.kernels.cpu import representatives as kernels
 from kinetrace.compute.methods.representatives import METHOD, pipeline, tracking
 from kinetrace.compute.progress import Progress
 from kinetrace.viewer.cli import main
@@ -30,15 +31,15 @@ def cloud(count, frames=1, seed=0, step=0.02):
     vectors=st.sampled_from([None, np.diag([9.0, 7, 11]), SKEWED]),
     start=st.sampled_from(["splits", "random"]),
     relax=st.booleans(),
+    tolerance=st.sampled_from([None, 1e-3]),
 )
 def test_capacities_and_centroids_hold_on_random_inputs(
-    seed, particles, share, looseness, vectors, start, relax
+    seed, particles, share, looseness, vectors, start, relax, tolerance
 ):
     positions = (cloud(particles, 3, seed, 0.05) % 1) ** 3 @ (SKEWED if vectors is None else vectors)
     count = max(1, round(particles**share))
-    result = representatives(
-        run_of(positions, cell=vectors), count=count, looseness=looseness, start=start, relax=relax, seed=seed
-    )
+    options = {"looseness": looseness, "start": start, "relax": relax, "tolerance": tolerance}
+    result = representatives(run_of(positions, cell=vectors), count=count, seed=seed, **options)
     naive.check(result, positions, vectors)
     assert all("too far apart" in warning for warning in result.warnings)
 
@@ -120,22 +121,23 @@ def test_two_dimensional_data():
 
 
 @pytest.mark.parametrize("start", ["splits", "random"])
-@pytest.mark.parametrize("distinct", [1, 3])
-def test_identical_points_end(start, distinct):
+@pytest.mark.parametrize(("distinct", "tolerance"), [(1, 0), (3, 0), (1, 1e-3), (3, 1e-3)])
+def test_identical_points_end(start, distinct, tolerance):
     positions = np.tile(cloud(distinct) * 7.3, (2, 300 // distinct, 1))
-    result = representatives(positions, count=40, relax=True, compare=True, start=start)
+    result = representatives(positions, count=40, relax=True, compare=True, start=start, tolerance=tolerance)
     naive.check(result, positions)
     assert np.isfinite(result.quality).all() and not result.warnings
 
 
 def test_the_result_does_not_depend_on_the_threads(monkeypatch):
     results = []
-    for count in (1, 3):
-        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+    for count in (1, 2, 3):
+        for module in (threads, kernels):
+            monkeypatch.setattr(module, "thread_count", lambda count=count: count)
         results.append(
             representatives(cloud(70_000, 2, step=0.002), count=600, tolerance=0.02, backend="cpu")
         )
-    assert np.array_equal(results[0].sites, results[1].sites)
+    assert all(np.array_equal(results[0].sites, other.sites) for other in results[1:])
     naive.check(results[0], cloud(70_000, 2, step=0.002))
 
 

@@ -17,7 +17,8 @@ from .neighbours import Lattice, Tree, middle, split
 NEIGHBOURS = 16
 # A point within half the distance to its site's last neighbour is closest to one of those neighbours. Looking
 # up all the others is exact; leaving those just beyond costs no quality, and much less time.
-EXACT_REACH, QUICK_REACH, ROUGH_REACH = 0.5, 0.65, 1.0
+EXACT_REACH, QUICK_REACH = 0.5, 0.65
+ROUGH_REACH = 1.0  # while the sites still move far
 SWEEPS = 12  # between two searches for neighbours
 MOST_SEARCHES = 400
 MOMENTUM, RUSHED_SWEEPS = 0.8, 7  # the share of its last step by which a site is placed ahead, and how often
