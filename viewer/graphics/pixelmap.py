@@ -27,6 +27,7 @@ class Pixelmap:
         self._shared = SharedBuffer(ctx)
         self._palette = ctx.texture((256, 1), 3)
         self._palette.filter = (moderngl.NEAREST, moderngl.NEAREST)
+        self._palette.repeat_x = False
         self._values: moderngl.Texture | None = None
         self._target: moderngl.Framebuffer | None = None
         self._picture: moderngl.Texture | None = None
@@ -46,6 +47,7 @@ class Pixelmap:
             release(self._ctx, self._values)
             self._values = self._ctx.texture(size, 1, dtype="f4")
             self._values.filter = (moderngl.NEAREST, moderngl.NEAREST)
+            self._values.repeat_x = self._values.repeat_y = False
         self._values.write(self._shared.buffer, (0, 0, width, rows))
         if rest:
             tail = self._ctx.buffer(reserve=4 * rest)
