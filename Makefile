@@ -1,12 +1,13 @@
 # Every target does its own set-up. PYTHON picks the interpreter that a new environment is made from.
 PYTHON ?= python3
+PYRIGHT_FLAGS ?= --threads 2
 BIN := .venv/bin
 SETUP := $(PYTHON) scripts/prepare.py
 
 # Without cached bytecode, every process would compile NumPy and the rest anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint check-wheel check-platforms check-notebook bench validate pictures
+.PHONY: demo test lint check-style check-types check-wheel check-platforms check-notebook bench validate pictures
 
 demo:
 	@$(SETUP) demo
@@ -17,12 +18,17 @@ test:
 	@$(SETUP) test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-lint:
+lint: check-style check-types
+
+check-style:
 	@$(SETUP) lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright --threads 2
 	$(BIN)/python scripts/check_imports.py
+
+check-types:
+	@$(SETUP) lint
+	$(BIN)/pyright $(PYRIGHT_FLAGS)
 
 check-wheel:
 	@$(SETUP) lint
