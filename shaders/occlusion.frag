@@ -30,7 +30,7 @@ void main() {
     vec2 heading = vec2(cos(turn), sin(turn));
     const mat2 GOLDEN_ANGLE = mat2(-0.7373688, 0.6754903, -0.6754903, -0.7373688);
 
-    // Software reads a uniform anew in each turn of a loop, so what `to_eye` needs is worked out here.
+    // What `to_eye` needs is worked out here, and not again for each sample.
     vec2 last = vec2(textureSize(u_depths, 0) - 1);
     float within = floor(0.5 * u_step) + 0.5; // where in a coarse pixel its depth was taken
     vec3 lens = vec3(u_lens.xy + within * u_lens.z, u_step * u_lens.z);

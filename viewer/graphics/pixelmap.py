@@ -12,7 +12,7 @@ from ...compute.plots.colors import Colormap, colormap, normalisation
 from .memory import require_room
 from .programs import Programs
 from .shared_buffer import SharedBuffer
-from .targets import binding_kept, release
+from .targets import binding_kept, release, unfiltered
 
 
 class Pixelmap:
@@ -25,9 +25,7 @@ class Pixelmap:
         self._ctx = ctx
         self._programs = Programs(ctx)
         self._shared = SharedBuffer(ctx)
-        self._palette = ctx.texture((256, 1), 3)
-        self._palette.filter = (moderngl.NEAREST, moderngl.NEAREST)
-        self._palette.repeat_x = False
+        self._palette = unfiltered(ctx.texture((256, 1), 3))
         self._values: moderngl.Texture | None = None
         self._target: moderngl.Framebuffer | None = None
         self._picture: moderngl.Texture | None = None
@@ -45,9 +43,7 @@ class Pixelmap:
         size = (width, rows + bool(rest))
         if self._values is None or self._values.size != size:
             release(self._ctx, self._values)
-            self._values = self._ctx.texture(size, 1, dtype="f4")
-            self._values.filter = (moderngl.NEAREST, moderngl.NEAREST)
-            self._values.repeat_x = self._values.repeat_y = False
+            self._values = unfiltered(self._ctx.texture(size, 1, dtype="f4"))
         self._values.write(self._shared.buffer, (0, 0, width, rows))
         if rest:
             tail = self._ctx.buffer(reserve=4 * rest)

@@ -23,7 +23,7 @@ from .passes.surfaces import GBUFFER, Item, coarse_depth, draw_opaque, items_of
 from .passes.translucency import NEAREST_LAYER, draw_translucent
 from .passes.volumes import draw_volume
 from .render_quality import AdaptiveResolution, RenderQuality, quality_for
-from .targets import Size, binding_kept
+from .targets import Size, binding_kept, unfiltered
 from .view import View, view_of
 
 TILE_SAMPLES = 4096  # along a side: bounds the memory of a picture of any size
@@ -182,11 +182,8 @@ class Renderer:
             depths.filter = moderngl.NEAREST, moderngl.NEAREST
         if quality.occlusion_samples:
             found = find_occlusion(self.device, small, 1, quality.occlusion_samples)
-            occlusion = replace(
-                found, texture=self.ctx.texture(found.texture.size, 2, found.texture.read(), dtype="f4")
-            )
-            occlusion.texture.filter = moderngl.NEAREST, moderngl.NEAREST
-            occlusion.texture.repeat_x = occlusion.texture.repeat_y = False
+            kept = self.ctx.texture(found.texture.size, 2, found.texture.read(), dtype="f4")
+            occlusion = replace(found, texture=unfiltered(kept))
         return occlusion, depths
 
     def _draw(

@@ -28,6 +28,13 @@ def release(ctx: moderngl.Context, *owned: Any) -> None:
         thing.release()
 
 
+def unfiltered(texture: moderngl.Texture) -> moderngl.Texture:
+    """The same texture, set up for shaders/fetch.glsl: it gives the nearest texel, also beyond its edges."""
+    texture.filter = moderngl.NEAREST, moderngl.NEAREST
+    texture.repeat_x = texture.repeat_y = False
+    return texture
+
+
 @contextmanager
 def binding_kept(ctx: moderngl.Context) -> Iterator[None]:
     """Afterwards, bind the framebuffer that was bound before."""
@@ -56,10 +63,9 @@ class Targets:
             else:
                 components, dtype = _FORMATS.get(name, (4, "f1"))
                 texture = self._ctx.texture(size, components, dtype=dtype)
-            if name not in ("picture", "samples"):
-                texture.filter = moderngl.NEAREST, moderngl.NEAREST
-            texture.repeat_x = texture.repeat_y = False
-            self._textures[size, name] = texture
+            self._textures[size, name] = unfiltered(texture)
+            if name in ("picture", "samples"):  # these are stretched
+                texture.filter = moderngl.LINEAR, moderngl.LINEAR
         return self._textures[size, name]
 
     def framebuffer(self, size: Size, *names: str) -> moderngl.Framebuffer:
