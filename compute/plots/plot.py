@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -109,6 +110,11 @@ class Image(Mark):
     extent: tuple[Limits, Limits]  # the outer edges. Cells are even on the screen, also on a logarithmic axis
     colormap: Colormap | Themed
     limits: Limits
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        """Of values on the host."""
+        return bool(np.isfinite(self.values).all())
 
 
 @dataclass(frozen=True, eq=False)

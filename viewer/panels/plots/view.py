@@ -266,7 +266,7 @@ def _covers(mark: Mark, transform: Transform) -> bool:
         return False
     sides = zip(mark.extent, transform.limits, strict=True)
     is_around = all(min(own) <= min(seen) and max(seen) <= max(own) for own, seen in sides)
-    return is_around and mark.values.size <= _MOST_CHECKED and bool(np.isfinite(mark.values).all())
+    return is_around and mark.values.size <= _MOST_CHECKED and mark.is_opaque
 
 
 def _set_up_axis(name: implot.ImAxis_, axis: Axis, limits: Limits, length: float) -> None:
