@@ -273,7 +273,7 @@ def test_a_damaged_line_is_named_wherever_a_piece_ends(tmp_path, monkeypatch, te
     path, _ = long_table(tmp_path / "t.csv", 5000)
     last = next(open_text(path).whole_lines()).count(b"\n")
     assert 4 < last < 4000
-    for number in (4, last, last + 1, 4900):
+    for number in (4, last, last + 1, last + 2, 4900):
         with pytest.raises(InputError, match=f"line {number}: "):
             landscape(long_table(path, 5000, [(number, text)])[0], over="x")
 
