@@ -46,7 +46,7 @@ class Helper:
         return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
 
-class _Intrinsic(Helper):
+class Intrinsic(Helper):
     @cached_property
     def compiled(self) -> Any:
         from numba.extending import intrinsic
@@ -128,4 +128,4 @@ def as_helper(**options: Any) -> Any:
 
 kernel, helper = as_kernel(), as_helper()
 inlined = as_helper(forceinline=True, _nrt=False)  # counts no references
-intrinsic: Any = partial(_Intrinsic, options={})  # as Numba's, for a function that writes its own LLVM
+intrinsic: Any = partial(Intrinsic, options={})  # as Numba's, for a function that writes its own LLVM

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from ....memory import empty_on_huge_pages
 from ...protocols.landscape import WALL, Stencil
-from ...threads import in_ranges, ordered_map
-from . import density, rows
+from ...threads import in_ranges, ordered_map, thread_count
+from . import density, labels, rows
 
-SLAB_POINTS = 1 << 16  # a slab's table of links then stays in the cache
+SLAB_POINTS = 1 << 16  # fewer are not worth a thread
+SLAB_LINKS = 1 << 11  # a slab's table then stays in the cache
 
 
 def locate(
@@ -25,12 +28,11 @@ def locate(
 
 
 def descend(values: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarray]:
-    downhill, steps = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
+    downhill, steps = (empty_on_huge_pages(len(values), np.int32) for _ in range(2))
     width, (distances, shifts, drops) = int(stencil.shape[-1]), _neighbours(stencil.offsets, stencil)
     # Across a periodic axis of one point, a point is its own neighbour, and that is no way down.
     drops[distances == 0] = np.inf
-    ways = distances << 32 | shifts.view(np.uint32)
-    tables = stencil.shape, distances, ways, drops, np.resize(stencil.weights, distances.shape[1])
+    tables = stencil.shape, (distances, distances << 32 | shifts.view(np.uint32), drops), stencil.weights
     in_ranges(
         lambda first, stop: rows.descend_rows(first, stop, values, *tables, downhill, steps),
         len(values) // width,
@@ -40,32 +42,39 @@ def descend(values: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarra
 
 
 def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.empty_like(downhill)
-    labels[minima] = np.arange(len(minima))
-    in_ranges(
-        lambda start, stop: rows.shorten(start, stop, downhill, labels, steps), len(labels), grain=SLAB_POINTS
-    )
-    rows.follow(labels, steps)
-    return labels, steps
+    basins = empty_on_huge_pages(len(downhill), np.int32)
+
+    def shorten(start: int, stop: int) -> np.ndarray:
+        exits = np.empty(stop - start, np.int32)
+        return exits[: labels.shorten(start, stop, minima, downhill, basins, steps, exits)]
+
+    labels.follow_exits(np.concatenate(in_ranges(shorten, len(basins), SLAB_POINTS)), basins, steps)
+    in_ranges(lambda start, stop: labels.follow(start, stop, basins, steps), len(basins), SLAB_POINTS)
+    return basins, steps
 
 
 def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil: Stencil) -> np.ndarray:
     count = len(values) // int(stencil.shape[-1])
-    slabs = min(count, len(values) // SLAB_POINTS + 1, 32)
+    expected = 14 * int(
+        basins[::251].max()
+    )  # links, as white noise has: a table too small costs a second search
+    slabs = min(
+        count, len(values) // SLAB_POINTS + 1, max(2 * thread_count(), min(expected // SLAB_LINKS, 32))
+    )
     nearest = stencil.offsets[np.argsort(np.abs(stencil.offsets).sum(axis=1), kind="stable")]
+    faces = (1 << 2 * len(stencil.shape)) - 1
     groups = [
-        (*_neighbours(offsets, stencil), _beside(offsets, stencil))
+        (*_neighbours(offsets, stencil), _beside(offsets, stencil), faces)
         for offsets in np.array_split(nearest, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
     ]
-    expected = 14 * int(basins.max()) // slabs  # as white noise has: a table too small costs a second search
 
-    def search(job: tuple[int, tuple[np.ndarray, ...]]) -> np.ndarray:
+    def search(job: tuple[int, tuple[Any, ...]]) -> np.ndarray:
         slab, group = job
         span = (count * slab // slabs, count * (slab + 1) // slabs)
-        room = 1 << (3 * expected // 2 + 511).bit_length()
+        room = 1 << ((3 * max(expected, 0) // 2 + len(values) // 256) // slabs + 511).bit_length()
         while True:
             table = np.full((room, 5), WALL, np.int32)
-            found = rows.search_rows(*span, values, basins, cells, stencil.shape, *group, table)
+            found = rows.search_rows(*span, (values, basins, cells), stencil.shape, group, table)
             if found >= 0:
                 return table[:found].copy()
             room *= 4
@@ -76,10 +85,9 @@ def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil:
 def _neighbours(offsets: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distances, shifts and drops of rows.py, for each place and offset.
 
-    A neighbour beyond an open end is the point itself, and so are those that fill the offsets up to whole passes.
+    A neighbour beyond an open end is the point itself.
     """
     shape = stencil.shape
-    offsets = np.pad(offsets, ((0, -len(offsets) % rows.AT_ONCE), (0, 0)))
     index = np.array(list(product(*((0, min(1, count - 1), count - 1) for count in shape))))[:, None]
     crossed, wrapped = np.divmod(index + offsets, shape)
     exists = ~((crossed != 0) & (stencil.units == 0)).any(axis=2)
@@ -90,12 +98,9 @@ def _neighbours(offsets: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.n
 
 
 def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
-    """For any choice among each seven offsets, a bit for every offset that leads to a neighbour of their points."""
+    """For each offset, a bit for every other that leads to a neighbour of its point."""
     if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
-        return np.zeros((rows.MOST_OFFSETS // rows.AT_ONCE, 1 << rows.AT_ONCE), np.int64)
+        return rows.BITS[: len(offsets)].copy()
     digits = 5 ** np.arange(offsets.shape[1])  # a difference of two offsets has five values on each axis
     codes = offsets @ digits
-    each = np.isin(codes[:, None] - codes, stencil.offsets @ digits) @ rows.BITS[: len(offsets)]
-    each = np.pad(each, (0, rows.MOST_OFFSETS - len(each))).reshape(-1, 1, rows.AT_ONCE)
-    is_chosen = np.arange(1 << rows.AT_ONCE)[:, None] >> np.arange(rows.AT_ONCE) & 1
-    return np.bitwise_or.reduce(each * is_chosen, axis=2)
+    return np.isin(codes[:, None] - codes, [0, *stencil.offsets @ digits]) @ rows.BITS[: len(offsets)]

@@ -7,17 +7,19 @@ import numpy as np
 
 from ...protocols.landscape import BASIN_A, BASIN_B, SHIFT
 from ..jit import kernel
+from ..lanes import LANES, as_bits, load, sixteen
 from .rows import scramble
 
 
 @kernel
 def own_ends(downhill: np.ndarray, start: int, found: np.ndarray) -> int:
     """Put in `found` those of so many points from `start` on that lead nowhere else, and return their number."""
-    count = 0
-    for point in range(np.uint64(start), np.uint64(start + len(found))):
-        if downhill[point] == np.int32(point):
-            found[count] = point
-            count += 1
+    count, stop = 0, start + len(found)
+    for first in range(start, stop, LANES):
+        if first + LANES > stop or as_bits(load(downhill, first, sixteen()) == sixteen() + first):
+            for point in range(first, min(first + LANES, stop)):
+                found[count] = point
+                count += downhill[point] == point
     return count
 
 

@@ -22,8 +22,8 @@ def remove_overlaps(
         worst = 0.0
         for node in range(len(xy)):
             x, y = xy[node, 0], xy[node, 1]
-            for edge in range(len(edges)):
-                a, b = edges[edge, 0], edges[edge, 1]
+            for edge in range(np.uint64(len(edges))):
+                a, b = np.uint32(edges[edge, 0]), np.uint32(edges[edge, 1])
                 ex, ey = xy[b, 0] - xy[a, 0], xy[b, 1] - xy[a, 1]
                 side = ex * (y - xy[a, 1]) - ey * (x - xy[a, 0])
                 squared = ex * ex + ey * ey

@@ -1,10 +1,10 @@
-"""Descent, labelling and the barrier search on a grid.
+"""Descent and the barrier search on a grid.
 
 Along each axis a point is the first, an inner one or the last, which makes 3ᴰ *places*. All points of one place have
 their neighbours at the same `distances` in memory, across the same `shifts`, and a neighbour is lower
 if the drop to it exceeds its entry in `drops`. A *stretch* of rows that share a place is
-treated as one long row, with vector instructions, and the ends of its rows are then done again, one by one.
-Indices are unsigned, since those cannot count from the end, which would rule out vector instructions.
+treated as one long row, sixteen points at a time, and the ends of its rows are then done one by one.
+Indices are unsigned, since those cannot count from the end, which would cost a test each.
 """
 
 from typing import Any
@@ -15,11 +15,11 @@ from numpy import int32, uint64
 from ...protocols.landscape import BASIN_A, BASIN_B, POINT_A, POINT_B, SHIFT, WALL
 from ..intrinsics import trailing_zeros, use_widest_vectors
 from ..jit import helper, inlined, kernel
+from ..lanes import LANES, ONE, as_bits, in_any, load, sixteen, spread, store, where
 
-AT_ONCE = 7  # offsets in one pass over a stretch; more would not fit the registers
-MOST_OFFSETS = 4 * AT_ONCE  # that one barrier search can take, with a bit each
-BITS = 1 << np.arange(MOST_OFFSETS)
-STRETCH = 1024  # points, so that what a pass reads stays in the fastest cache
+MOST_OFFSETS = 31  # that one barrier search can take, with a bit each
+BITS = (1 << np.arange(MOST_OFFSETS)).astype(np.int32)
+STRETCH = 1024  # points, so that the ends of its rows are still in the fastest cache
 
 
 @inlined
@@ -36,9 +36,14 @@ def _stretch(row: int, stop_row: int, shape: np.ndarray) -> tuple[int, int]:
 
 
 @inlined
-def _seven(row: np.ndarray, at: int) -> tuple[Any, ...]:
-    """As a tuple they stay in registers."""
-    return row[at], row[at + 1], row[at + 2], row[at + 3], row[at + 4], row[at + 5], row[at + 6]
+def _stride(points: int, width: int) -> int:
+    """From the first point of a row to the next that is done alone: the last, unless lanes do not fit."""
+    return width - 1 if width > 2 and points >= LANES + 2 else 1
+
+
+@inlined
+def _side(x: int, width: int) -> int:
+    return -1 if x == 0 else 1 if x == width - 1 else 0
 
 
 @kernel
@@ -47,102 +52,50 @@ def descend_rows(
     stop_row: int,
     values: np.ndarray,
     shape: np.ndarray,
-    distances: np.ndarray,
-    ways: np.ndarray,
-    drops: np.ndarray,
+    around: Any,
     weights: np.ndarray,
     downhill: np.ndarray,
     steps: np.ndarray,
 ) -> None:
     use_widest_vectors()
     width, row = shape[-1], first_row
-    # A way down is its distance and its shift in one number, or 0 if none is known.
-    steepest, chosen = np.empty(max(width, STRETCH)), np.empty(max(width, STRETCH), np.int64)
     while row < stop_row:
-        place, stop = _stretch(row, stop_row, shape)
-        start, count = uint64(row * width), uint64((stop - row) * width)
-        for i in range(count):
-            steepest[i], chosen[i] = 0.0, 0
-        for at in range(0, len(weights) if width > 2 else 0, AT_ONCE):
-            away, weight, way = _seven(distances[place], at), _seven(weights, at), _seven(ways[place], at)
-            for i in range(uint64(1), count - uint64(1)):
-                best, taken = steepest[i], chosen[i]
-                for k in range(AT_ONCE):
-                    slope = _drop(values, start + i, away[k]) * weight[k]
-                    best, taken = (slope if slope > best else best), (way[k] if slope > best else taken)
-                steepest[i], chosen[i] = best, taken
-        for first in range(0, count, width):
-            for i, its in ((first, place - 1), (first + width - 1, place + (1 if width > 1 else -1))):
-                chosen[i] = _steepest(
-                    values, start + uint64(i), distances[its], drops[its], weights, ways[its]
-                )
-        unknown = 0
-        for i in range(count):
-            unknown += (chosen[i] == 0) & (values[start + i] < np.inf)
-        for i in range(count if unknown else uint64(0)):
-            if chosen[i] == 0 and values[start + i] < np.inf and 0 < np.int64(i) % width < width - 1:
-                chosen[i] = _steepest(values, start + i, distances[place], drops[place], weights, ways[place])
-        for i in range(count):
-            point, is_wall = start + i, values[start + i] == np.inf
-            downhill[point] = int32(WALL) if is_wall else int32(np.int64(point) + (chosen[i] >> 32))
-            steps[point] = int32(0) if is_wall else int32(chosen[i])
-        row = stop
+        place, next_row = _stretch(row, stop_row, shape)
+        start, stop = row * width, next_row * width
+        stride = _stride(stop - start, width)
+        for at in range(start + 1, stop - 1 if stride > 1 else 0, LANES):
+            _descend(min(at, stop - 1 - LANES), sixteen(), place, values, around, weights, downhill, steps)
+        for first in range(start, stop, width):
+            for x in range(0, width, stride):
+                _descend(first + x, ONE, place + _side(x, width), values, around, weights, downhill, steps)
+        row = next_row
 
 
 @inlined
-def _steepest(
+def _descend(
+    point: int,
+    lanes: Any,
+    place: int,
     values: np.ndarray,
-    point: Any,
-    distances: np.ndarray,
-    drops: np.ndarray,
+    around: Any,
     weights: np.ndarray,
-    ways: np.ndarray,
-) -> int:
-    best, way = -1.0, 0
-    for k in range(len(weights)):
-        drop = _drop(values, point, distances[k])
-        slope = drop * weights[k] if drop > drops[k] else -1.0
-        best, way = (slope if slope > best else best), (ways[k] if slope > best else way)
-    return way
-
-
-# While points are labelled, `basins` holds -2 - q for one that is only known to lead to point q.
-
-
-@kernel
-def shorten(start: int, stop: int, downhill: np.ndarray, basins: np.ndarray, shifts: np.ndarray) -> None:
-    """From the last point back, let each lead on to where its next one leads. No other points are touched.
-
-    `basins` comes with the labels of the minima.
-    """
-    for i in range(stop - start):
-        point = uint64(stop - 1 - i)
-        onward = uint64(downhill[point])
-        if onward - point - uint64(1) < uint64(i):
-            basins[point] = basins[onward]
-            shifts[point] += shifts[onward]
-        elif onward != point:
-            basins[point] = -2 - downhill[point]  # which leaves WALL as it is
-
-
-@kernel
-def follow(basins: np.ndarray, shifts: np.ndarray) -> None:
-    """Follow every way to its end, and turn each step's shift into the sum over the whole way down."""
-    for start in range(uint64(len(basins))):
-        if basins[start] >= WALL:
-            continue
-        point, total = uint64(-2 - basins[start]), shifts[start]
-        if basins[point] >= WALL:
-            basins[start], shifts[start] = basins[point], total + shifts[point]
-            continue
-        while basins[point] < WALL:
-            total += shifts[point]
-            point = uint64(-2 - basins[point])
-        basin, total, point = basins[point], total + shifts[point], start
-        while basins[point] < WALL:
-            onward, basins[point] = uint64(-2 - basins[point]), basin
-            shifts[point], total = total, total - shifts[point]
-            point = onward
+    downhill: np.ndarray,
+    steps: np.ndarray,
+) -> None:
+    distances, ways, drops = around  # a way is a distance and a shift in one number
+    own, its, count = load(values, point, lanes), uint64(place), len(weights)
+    best, way = spread(0.0, lanes), spread(np.int64(0), lanes)
+    for k in range(uint64(count)):
+        slope = (own - load(values, point + distances[its, k], lanes)) * weights[k]
+        is_steeper = slope > best
+        best, way = where(is_steeper, slope, best), where(is_steeper, ways[its, k], way)
+    is_level, is_wall = (best == 0) & (own < np.inf), own == np.inf
+    for back in range(count if as_bits(is_level) else 0):  # backwards, so that the first offset wins
+        k = uint64(count - 1 - back)
+        is_lower = own - load(values, point + distances[its, k], lanes) > drops[its, k]
+        way = where(is_level & is_lower, ways[its, k], way)
+    store(downhill, point, where(is_wall, WALL, (way >> 32) + lanes + point))
+    store(steps, point, where(is_wall, 0, way))
 
 
 @helper
@@ -154,112 +107,73 @@ def scramble(a: Any, b: Any, shift: int) -> int:
 
 @kernel
 def search_rows(
-    first_row: int,
-    stop_row: int,
-    values: np.ndarray,
-    basins: np.ndarray,
-    cells: np.ndarray,
-    shape: np.ndarray,
-    distances: np.ndarray,
-    shifts: np.ndarray,
-    drops: np.ndarray,
-    beside: np.ndarray,
-    table: np.ndarray,
+    first_row: int, stop_row: int, grids: Any, shape: np.ndarray, around: Any, table: np.ndarray
 ) -> int:
     """Gather at the top of `table` the lowest edges that lead down from these rows, and return their number.
 
-    For the nth seven offsets, `beside[n, bits]` has a bit for each offset whose point touches one of theirs.
-    The table comes filled with WALL, and its length is a power of two. Returns -1 if it is too small.
+    `grids` are the values, the basins and the cells. The table comes filled with WALL, and its length is a power of
+    two. Returns -1 if it is too small.
     """
     use_widest_vectors()
-    width, row, used = shape[-1], first_row, 0
-    # Per point, a bit for each offset whose point is lower, and for each whose point lies in another basin.
-    lower, foreign = np.empty(max(width, STRETCH), np.int64), np.empty(max(width, STRETCH), np.int32)
-    listed = np.empty(max(width, STRETCH), np.uint32)
+    width, row, used, (distances, shifts, _, _, _) = shape[-1], first_row, 0, around
+    edges = np.empty(max(width, STRETCH) + LANES, np.int32)
     while row < stop_row:
-        place, stop = _stretch(row, stop_row, shape)
-        start, count = uint64(row * width), uint64((stop - row) * width)
-        for i in range(count):
-            lower[i], foreign[i] = 0, 0
-        for at in range(0, distances.shape[1] if width > 2 else 0, AT_ONCE):
-            away, across, bit = _seven(distances[place], at), _seven(shifts[place], at), _seven(BITS, at)
-            for i in range(uint64(1), count - uint64(1)):
-                some = foreign[i]
-                for k in range(AT_ONCE):
-                    is_foreign = _is_foreign(basins, cells, start + i, away[k], across[k])
-                    some = int32(some | (int32(bit[k]) if is_foreign else int32(0)))
-                foreign[i] = some
-        for at in range(0, distances.shape[1] if width > 2 else 0, AT_ONCE):
-            away, least, bit = _seven(distances[place], at), _seven(drops[place], at), _seven(BITS, at)
-            for i in range(uint64(1), count - uint64(1)):
-                below = lower[i]
-                for k in range(AT_ONCE):
-                    below |= bit[k] if _drop(values, start + i, away[k]) > least[k] else 0
-                lower[i] = below
+        place, next_row = _stretch(row, stop_row, shape)
+        start, count = row * width, (next_row - row) * width
+        stride = _stride(count, width)
+        for at in range(1, count - 1 if stride > 1 else 0, LANES):
+            i = min(at, count - 1 - LANES)
+            store(edges, i, _edges(start + i, sixteen(), place, grids, around))
         for first in range(0, count, width):
-            for x in (0, width - 1):
-                i, its, below, apart = uint64(first + x), uint64(place + (1 if x else -1)), 0, 0
-                for k in range(uint64(distances.shape[1])):
-                    is_foreign = _is_foreign(basins, cells, start + i, distances[its, k], shifts[its, k])
-                    apart |= BITS[k] if is_foreign else 0
-                for k in range(uint64(distances.shape[1] if apart else 0)):
-                    below |= BITS[k] if _drop(values, start + i, distances[its, k]) > drops[its, k] else 0
-                lower[i], foreign[i] = below, apart
-        # The points that are left are listed twice over, with no branch for the processor to guess wrong.
-        found = left = uint64(0)
-        for i in range(count):
-            listed[found] = i
-            found += uint64(lower[i] & foreign[i] != 0)
-        for entry in range(found):
-            i = listed[entry]
-            edges, inside = lower[i] & foreign[i], lower[i] & ~foreign[i]
-            # An edge down into another basin cannot be the lowest if a lower point of this basin also
-            # touches its far end.
-            for n in range(MOST_OFFSETS // AT_ONCE):
-                edges &= ~beside[n, uint64(inside >> n * AT_ONCE & (1 << AT_ONCE) - 1)]
-            listed[left], lower[i] = i, edges
-            left += uint64((edges != 0) & (values[start + i] < np.inf))
-        for entry in range(left):
-            high, x, edges = (
-                np.int64(start + listed[entry]),
-                listed[entry] % np.uint32(width),
-                lower[listed[entry]],
-            )
-            its = place + (-1 if x == 0 else x == width - 1)
-            while edges:
-                k, edges = trailing_zeros(edges), edges & edges - 1
-                used += _enter(table, values, basins, cells, high, high + distances[its, k], shifts[its, k])
-                if 3 * used > 2 * len(table):
-                    return -1
-        row = stop
+            for x in range(0, width, stride):
+                edges[first + x] = _edges(start + first + x, ONE, place + _side(x, width), grids, around)
+        for at in range(0, count, LANES):
+            left = as_bits(load(edges, at, sixteen()) != 0) & (1 << min(count - at, LANES)) - 1
+            while left:
+                i, left = uint64(at + trailing_zeros(left)), left & left - 1
+                its, bits = uint64(place + _side(np.uint32(i) % np.uint32(width), width)), np.int64(edges[i])
+                while bits:
+                    k, bits, high = uint64(trailing_zeros(bits)), bits & bits - 1, start + np.int64(i)
+                    used += _enter(table, grids, high, high + distances[its, k], shifts[its, k])
+                    if 3 * used > 2 * len(table):
+                        return -1
+        row = next_row
     return _gather(table)
 
 
 @inlined
-def _drop(values: np.ndarray, point: Any, distance: int) -> Any:
-    return values[point] - values[point + uint64(distance)]
+def _edges(point: int, lanes: Any, place: int, grids: Any, around: Any) -> Any:
+    """A bit for each offset that leads down into another basin, unless that edge is surely not the lowest.
+
+    It is not if a lower point of this basin also touches its far end. On a slope, the nearest neighbours rule out
+    most of the others in this way, and those are not looked at. `nearest` has a bit for each of them, and `beside`,
+    per offset, one for itself and for every other whose point touches its own.
+    """
+    (values, basins, cells), (distances, shifts, drops, beside, nearest), its = grids, around, uint64(place)
+    own, basin, cell = load(values, point, lanes), load(basins, point, lanes), load(cells, point, lanes)
+    edges = spread(int32(0), lanes)
+    possible, asked = where(basin == WALL, edges, spread(int32((1 << len(beside)) - 1), lanes)), nearest
+    for _ in range(2):
+        while asked:
+            k, asked = uint64(trailing_zeros(asked)), asked & asked - 1
+            other = point + distances[its, k]
+            is_lower = own - load(values, other, lanes) > drops[its, k]
+            is_own = (load(basins, other, lanes) == basin) & (
+                load(cells, other, lanes) + shifts[its, k] == cell
+            )
+            edges = where(is_lower, edges | BITS[k], edges)
+            possible = where(is_lower & is_own, possible & ~beside[k], possible)
+        asked = in_any(possible) & ~nearest
+    return edges & possible
 
 
 @inlined
-def _is_foreign(basins: np.ndarray, cells: np.ndarray, point: Any, distance: int, shift: int) -> bool:
-    other = point + uint64(distance)
-    return (basins[point] != basins[other]) | (cells[point] != int32(cells[other] + shift))
-
-
-@inlined
-def _enter(
-    table: np.ndarray,
-    values: np.ndarray,
-    basins: np.ndarray,
-    cells: np.ndarray,
-    high: int,
-    low: int,
-    shift: int,
-) -> bool:
+def _enter(table: np.ndarray, grids: Any, high: int, low: int, shift: int) -> bool:
     """Keep an edge if it is the lowest so far between its basins. Returns whether it is their first."""
-    a, b, shift, mask = basins[high], basins[low], shift + cells[low] - cells[high], len(table) - 1
+    (values, basins, cells), top, foot, mask = grids, uint64(high), uint64(low), len(table) - 1
+    a, b, shift = basins[top], basins[foot], shift + cells[foot] - cells[top]
     marked = low  # inverted where the key has the basins the other way round
-    if a > b or (a == b and shift < 0):
+    if (a > b) | ((a == b) & (shift < 0)):
         a, b, shift, marked = b, a, -shift, ~low
     slot = uint64(scramble(a, b, shift) & mask)
     while table[slot, BASIN_A] != WALL and not (
@@ -271,8 +185,8 @@ def _enter(
         table[slot, BASIN_A], table[slot, BASIN_B], table[slot, SHIFT] = a, b, shift
     else:
         rival, its_low = table[slot, POINT_A], max(table[slot, POINT_B], ~table[slot, POINT_B])
-        later = high > rival or (high == rival and low >= its_low)
-        if values[high] > values[rival] or (values[high] == values[rival] and later):
+        later = (high > rival) | ((high == rival) & (low >= its_low))
+        if (values[top] > values[uint64(rival)]) | ((values[top] == values[uint64(rival)]) & later):
             return False
     table[slot, POINT_A], table[slot, POINT_B] = high, marked
     return is_first
