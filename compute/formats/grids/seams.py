@@ -27,7 +27,14 @@ def ends_repeat(values: np.ndarray, axis: int) -> bool:
     """Whether the last plane is the first again. Flat planes, as at a wall or in a vacuum, show nothing."""
     if values.shape[axis] < 4:
         return False
-    first, second, last = (np.array(np.moveaxis(values, axis, 0)[index], float) for index in (0, 1, -1))
+    ends = [np.moveaxis(values, axis, 0)[index, ...] for index in (0, 1, -1)]
+    if ends[0].size > 4000:  # where the seam is a step like any other, a sample shows that
+        some = (np.arange(500) * 0.618034 % 1 * ends[0].size).astype(int)  # in step with no row
+        first, second, last = (plane.flat[some].astype(float) for plane in ends)
+        with np.errstate(invalid="ignore"):
+            if np.mean(np.abs(first - last) > 0.1 * np.abs(second - first)) > 0.7:
+                return False
+    first, second, last = (plane.astype(float) for plane in ends)
     # That two empty places match shows nothing.
     if values.ndim > 1 and (first == last).any() and (level := plateau(values)) is not None:
         first, second, last = (plane[(first != level) | (last != level)] for plane in (first, second, last))

@@ -12,6 +12,8 @@ import numpy as np
 from ...errors import InputError
 from ...formats.grids.plateaus import looks_like_density, plateau
 from ...formats.grids.seams import ends_repeat, full_turns
+from ...kernels.threads import in_ranges
+from ...memory import empty_on_huge_pages
 from ...model.grid import Grid, check_size
 from ...model.units import BOLTZMANN, ENERGIES
 from .density import from_density, holds_counts
@@ -19,6 +21,7 @@ from .settings import LandscapeSettings
 from .threshold import suggest_ceiling
 
 LARGEST = 1e38  # programs write the largest float where they mean a wall
+_CACHED = 1 << 16  # values that stay in the cache
 
 
 def prepare(
@@ -207,8 +210,7 @@ def _subset(
 
 def with_walls(grid: Grid, ceiling: float | None) -> Grid:
     # A caller may change an array later; nobody changes what was read from a file.
-    values = np.array(grid.values, np.float64, order="C", copy=None if grid.origin_files else True)
-    lowest, highest = float(values.min()), float(values.max())
+    values, lowest, highest = _as_doubles(grid.values, copy=not grid.origin_files)
     if not -LARGEST < lowest <= highest < LARGEST:
         values = np.where(np.abs(values) < LARGEST, values, np.inf)
         lowest, highest = float(values.min()), math.inf
@@ -221,3 +223,22 @@ def with_walls(grid: Grid, ceiling: float | None) -> Grid:
             )
         values = np.where(values > ceiling, np.inf, values) if highest > ceiling else values
     return replace(grid, values=values)
+
+
+def _as_doubles(given: np.ndarray, copy: bool) -> tuple[np.ndarray, float, float]:
+    """The values as float64 in C order, with the lowest and the highest. Both are NaN if any value is."""
+    copy = copy or given.dtype != np.float64 or not given.flags.c_contiguous
+    values = empty_on_huge_pages(given.size, np.float64).reshape(given.shape) if copy else np.asarray(given)
+    planes = max(_CACHED // values[:1].size, 1)
+
+    def extremes(start: int, stop: int) -> list[float]:
+        found = []
+        for first in range(start, stop, planes):
+            part = slice(first, min(first + planes, stop))
+            if copy:
+                values[part] = given[part]
+            found += values[part].min(), values[part].max()
+        return found
+
+    found = np.concatenate(in_ranges(extremes, len(values), planes))
+    return values, float(found.min()), float(found.max())
