@@ -101,6 +101,14 @@ def test_slabs_change_nothing(monkeypatch):
     assert np.array_equal(cut.barriers.index, whole.barriers.index)
 
 
+@pytest.mark.parametrize("shape", [(9, 11, 1), (1, 30), (8, 2, 9)])
+def test_a_thin_periodic_axis_comes_out_alike_on_both_back_ends(shape, cuda):
+    values = np.random.default_rng(6).random(shape)
+    on_cpu, on_card = (landscape(values, periodic="all", persistence=0.2, backend=b) for b in (CPU, cuda))
+    assert on_cpu.summary() == on_card.summary()
+    assert np.abs(on_cpu.barriers.shift[:, np.equal(shape, 1)]).max(initial=0) <= 1
+
+
 def check_visits(backend):
     random = np.random.default_rng(3)
     cells = np.array([[6.0, 0, 0], [2, 5, 0], [-1, 1, 7]]) * random.uniform(0.95, 1.05, (4, 1, 1))

@@ -151,7 +151,7 @@ def build(surface: Grid, context: Context, freudenthal: bool = False) -> Hierarc
         links, neighbours = scattered.barriers(values, basins, cells, edges), edges.neighbours
 
     context.progress.update(0.7, "Merging the basins")
-    links = links.take(_rising(links, values), axis=0)
+    links = links.take(_rising(links, surface), axis=0)
     death, across, across_shift = (np.empty(len(minima), np.int32) for _ in range(3))
     loops = np.empty(len(links), np.int32)
     flood(links, death, across, across_shift, loops)
@@ -173,16 +173,21 @@ def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
     return points[np.argsort(values[points], kind="stable")].astype(np.int32)
 
 
-def _rising(links: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _rising(links: np.ndarray, surface: Grid) -> np.ndarray:
     """The order by height and then by points, so that every back end merges alike."""
-    heights = values[links[:, POINT_A]]
+    heights = surface.values.reshape(-1)[links[:, POINT_A]]
+    if (
+        min(surface.shape) < 3
+    ):  # two points can then be neighbours in several cells, and the nearest comes first
+        crossed = np.abs(unpack_shifts(links[:, SHIFT], surface.periodic)).sum(axis=1)
+        return np.lexsort((links[:, SHIFT], crossed, links[:, POINT_B], links[:, POINT_A], heights))
     order = np.argsort(heights).astype(np.uint32)
     heights.sort()
     key = np.zeros(len(links), np.int64)
     np.cumsum(heights[1:] != heights[:-1], out=key[1:])
     del heights
     # One key holds the rank of the height, the higher point, and as much of the lower as there is room for.
-    bits = len(values).bit_length()
+    bits = surface.values.size.bit_length()
     spare = min(63 - bits - len(links).bit_length(), bits)
     key <<= bits + spare
     for start in range(0, len(links), _CHUNK):
