@@ -43,10 +43,8 @@ def lay_out(surface: Grid, positions: np.ndarray, edges: np.ndarray) -> Layout:
         from ...kernels.cpu.landscape.overlap import remove_overlaps
 
         reach = max(0.2, 1.5 * spacing)
-        remove_overlaps(
-            xy, xy.copy(), edges.astype(np.int32), spacing, 0.22 * spacing, reach, 60 if count < 100 else 20
-        )
-        remove_overlaps(xy, xy.copy(), edges[:0].astype(np.int32), 0.85 * spacing, 0.22 * spacing, reach, 30)
+        remove_overlaps(xy, edges, spacing, 0.22 * spacing, reach, 60 if count < 100 else 20)
+        remove_overlaps(xy, edges[:0], 0.85 * spacing, 0.22 * spacing, reach, 30)
     grown = float(np.ptp(xy, axis=0).max()) or 1.0
     xy = np.clip((xy - (xy.min(axis=0) + xy.max(axis=0)) / 2) / grown + 0.5, 0, 1)
     return Layout(xy, to_scaled @ plane / (size * grown), spacing / grown)
