@@ -27,9 +27,9 @@ def ends_repeat(values: np.ndarray, axis: int) -> bool:
     """Whether the last plane is the first again. Flat planes, as at a wall or in a vacuum, show nothing."""
     if values.shape[axis] < 4:
         return False
-    ends = [np.moveaxis(values, axis, 0)[index, ...] for index in (0, 1, -1)]
+    ends = [values[(slice(None),) * axis + (index, ...)] for index in (0, 1, -1)]
     if ends[0].size > 4000:  # where the seam is a step like any other, a sample shows that
-        some = (np.arange(500) * 0.618034 % 1 * ends[0].size).astype(int)  # in step with no row
+        some = (np.arange(200) * 0.618034 % 1 * ends[0].size).astype(int)  # in step with no row
         first, second, last = (plane.flat[some].astype(float) for plane in ends)
         with np.errstate(invalid="ignore"):
             if np.mean(np.abs(first - last) > 0.1 * np.abs(second - first)) > 0.7:

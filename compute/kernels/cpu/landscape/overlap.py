@@ -15,7 +15,7 @@ def remove_overlaps(
 ) -> None:
     """Keep nodes `gap` apart and `clearance` from edges, while none strays beyond `reach`."""
     # Each edge has a copy of its ends, so that many can be tested at once. Those that fill up the lanes have no length.
-    owners = np.pad(edges.T, ((0, 0), (0, LANES))).astype(np.int32, order="C").ravel()
+    owners = np.concatenate([edges, np.zeros((LANES, 2), int)], dtype=np.int32).T.flatten()
     slots = np.argsort(owners)
     firsts = np.searchsorted(owners[slots], np.arange(len(xy) + 1))
     ends = *np.ascontiguousarray(xy[owners].T), owners, slots, firsts
