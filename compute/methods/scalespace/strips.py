@@ -21,8 +21,8 @@ from .smoothing import effective, gaussian, roughly_smoothed_rows, smoothed_row
 
 _GROUPS_PER_TAU = 6  # frames are averaged in groups this much narrower than τ before a wide blur
 _BINS_PER_SIGMA = 4  # interpolating between them is within 1% of the peak
-_COARSE = 8
-_MANY = 4096  # frames; from here on, a last group that is partly mirrored moves the end by next to nothing
+_COARSE = 8  # frames in the smallest ready-made groups; each further level has twice as many
+_MANY = 512  # groups; from here on, a last one that is partly mirrored moves the end by next to nothing
 
 
 class Window(NamedTuple):
@@ -73,9 +73,8 @@ def _strip(base: np.ndarray, window: Window, tau: float, backend: Backend) -> St
     tau = effective(tau, total)
     group = max(1, int(tau / _GROUPS_PER_TAU))
     # Wide groups or columns are made of ready-made groups, which spares reading every frame again.
-    is_wide = max(group, (stop - start) / columns / _GROUPS_PER_TAU) >= _COARSE
-    unit = _COARSE if is_wide and total >= _MANY else 1
-    source, group = _mipmap(base, backend)[unit > 1], max(group - group % unit, unit)
+    unit = _unit(max(group, min((stop - start) / columns / _GROUPS_PER_TAU, _COARSE)), total)
+    source, group = _mipmap(base, unit, backend), max(group - group % unit, unit)
     # Without those, a kernel that reaches far beyond the ends would read the run many times over. With groups
     # that divide the run, or very nearly, the groups can be reflected in place of the frames.
     reflects_groups = unit == 1 and tau > total / 20 and group >= 32
@@ -93,19 +92,27 @@ def _strip(base: np.ndarray, window: Window, tau: float, backend: Backend) -> St
     return Strip(_blur(backend, source, first, groups, count, kernel), start, stride)
 
 
+def _unit(widest: float, total: int) -> int:
+    """The frames in the largest ready-made groups that are no wider than this."""
+    widest = min(widest, total / _MANY)
+    return 1 << int(math.log2(widest)) if widest >= _COARSE else 1
+
+
 @derived
-def _mipmap(base: np.ndarray, backend: Backend) -> tuple[Array, Array]:
-    """The base slice on the back end, and its means over groups of frames."""
-    rows = backend.asarray(base)
-    return rows, _blur(backend, rows, 0, _COARSE, math.ceil(len(base) / _COARSE))
+def _mipmap(base: np.ndarray, unit: int, backend: Backend) -> Array:
+    """The base slice on the back end, as means over groups of so many frames."""
+    if unit == 1:
+        return backend.asarray(base)
+    width = 2 if unit > _COARSE else unit
+    return _blur(backend, _mipmap(base, unit // width, backend), 0, width, math.ceil(len(base) / unit))
 
 
 @derived
 def row_of(result: ScaleSpace, row: int, tau: float) -> np.ndarray:
     """One row of the smoothed base slice. A wide blur starts from the groups, and so is off by 1% of τ at most."""
-    if tau < 50 * _COARSE or len(result.axis.starts) > 1 or len(result.base) < _MANY:
+    if len(result.axis.starts) > 1 or (unit := _unit(tau / 50, len(result.base))) == 1:
         return smoothed_row(result.base, row, tau, result.axis.starts)
-    return smoothed_row(_mipmap(result.base, CPU)[1], row // _COARSE, tau / _COARSE)
+    return smoothed_row(_mipmap(result.base, unit, CPU), row // unit, tau / unit)
 
 
 def _blur(backend: Backend, rows: Array, first: int, stride: int, count: int, kernel: Array = 1.0) -> Array:
@@ -125,14 +132,15 @@ def density_matrix(result: ScaleSpace, sigma: float) -> np.ndarray:
 @derived
 def color_limit(result: ScaleSpace, sigma: float, tau: float) -> float:
     """The end of a colour range that suits the whole run, so that colours hold still in a pan."""
-    sample = np.abs(_sampled_rows(result, tau) @ density_matrix(result, sigma))
-    return round_up(float(np.quantile(sample.max(axis=1), 0.9)))
+    peaks = np.sort(np.abs(_sampled_rows(result, tau) @ density_matrix(result, sigma)).max(axis=1))
+    return round_up(float(np.interp(0.9 * (len(peaks) - 1), range(len(peaks)), peaks)))
 
 
 @derived
 def _sampled_rows(result: ScaleSpace, tau: float) -> np.ndarray:
-    rows = np.unique(np.linspace(0, len(result.base) - 1, 48).astype(int))
-    return roughly_smoothed_rows(result.base, rows, tau, 48)
+    total, unit = len(result.base), _unit(tau / 2, len(result.base))
+    rows = np.linspace(0, total - 1, min(total, 48)).astype(int) // unit
+    return roughly_smoothed_rows(_mipmap(result.base, unit, CPU), rows, tau / unit, 48 if unit == 1 else 16)
 
 
 def round_up(limit: float) -> float:
