@@ -10,7 +10,7 @@ import types
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import msgspec
@@ -66,6 +66,13 @@ class Spec:
 
     def check(self, value: Any) -> Any:
         """The value in its declared type, or a SettingError."""
+        return self._default if value is self.default else self._checked(value)
+
+    @cached_property
+    def _default(self) -> Any:
+        return self._checked(self.default)
+
+    def _checked(self, value: Any) -> Any:
         if value is None and self.optional:
             return None
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -193,9 +193,12 @@ def run_keys(listed: list[Command]) -> None:
         if imgui.is_key_pressed(imgui.Key.escape, False):  # dialogs see to it themselves
             imgui.internal.close_popups_except_modals()
         return
+    once, repeating = (
+        imgui.InputFlags_.route_global,
+        imgui.InputFlags_.route_global | imgui.InputFlags_.repeat,
+    )
     for command in listed:
-        repeats = command.keys.endswith(("Left", "Right", "+Z"))
-        flags = imgui.InputFlags_.route_global | (imgui.InputFlags_.repeat if repeats else 0)
+        flags = repeating if command.keys.endswith(("Left", "Right", "+Z")) else once
         if command.keys and imgui.shortcut(command.chord, flags) and command.enabled():
             command.action()
 

@@ -10,13 +10,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 from imgui_bundle import ImVec2, imgui, implot
 
-from ....compute.plots.colors import colormap, in_theme
+from ....compute.plots.colors import Colormap, colormap, in_theme
 from ....compute.plots.files import write_plot
 from ....compute.plots.layout import Transform, simple_marks, simplified, ticks, transforms
 from ....compute.plots.plot import EM, Axis, ColorScale, Image, Limits, Mark, Plot, View
@@ -186,7 +186,8 @@ class PlotView:
     def _pointer(self, is_on_button: bool) -> Pointer:
         io, (left, right) = imgui.get_io(), self._screens
         pixel = left.pixels((io.mouse_pos.x, io.mouse_pos.y)) if imgui.is_mouse_pos_valid() else (0, 0)
-        (x, y), right_y = left.transform.from_pixels(pixel).tolist(), right.transform.from_pixels(pixel)[1]
+        x, y = left.transform.from_pixels(pixel).tolist()
+        right_y = y if right.transform == left.transform else right.transform.from_pixels(pixel)[1]
         hovered = implot.is_plot_hovered() and not is_on_button
         if pressed := hovered and imgui.is_mouse_clicked(0):
             self._start = (x, y)
@@ -200,6 +201,8 @@ class PlotView:
         )
 
     def _navigate(self, pointer: Pointer, zooms: str, drag_pans: bool) -> None:
+        if not (pointer.hovered or self._is_panning):
+            return
         io, screen, free = imgui.get_io(), self._screens[0], np.array(["x" in zooms, "y" in zooms])
         buttons = (0, 1, 2) if drag_pans else (1, 2)
         grabbed = pointer.hovered and any(map(imgui.is_mouse_clicked, buttons))
@@ -292,15 +295,19 @@ def _set_up_axis(name: implot.ImAxis_, axis: Axis, limits: Limits, length: float
 
 def _draw_bar(scale: ColorScale) -> None:
     size, draw = implot.get_plot_size(), imgui.get_window_draw_list()
-    corner, table = (
-        implot.get_plot_pos() + ImVec2(size.x + em(0.35), 0),
-        colormap(in_theme(scale.colormap, bool(Theme.dark))),
+    corner = implot.get_plot_pos() + ImVec2(size.x + em(0.35), 0)
+    codes = _bar_colors(
+        in_theme(scale.colormap, bool(Theme.dark)), *scale.limits, *(scale.part or scale.limits)
     )
-    low, high = scale.part or scale.limits
-    rows = np.interp(np.linspace(high, low, _BAR_STEPS + 1), scale.limits, (0, 255))
-    codes = [imgui.IM_COL32(r, g, b, 255) for r, g, b in table[rows.round().astype(int)].tolist()]
     for k, (upper, lower) in enumerate(pairwise(codes)):
         top, bottom = (size.y * j / _BAR_STEPS for j in (k, k + 1))
         draw.add_rect_filled_multi_color(
             corner + ImVec2(0, top), corner + ImVec2(em(0.75), bottom), upper, upper, lower, lower
         )
+
+
+@lru_cache(maxsize=32)
+def _bar_colors(colors: Colormap, first: float, last: float, low: float, high: float) -> list[int]:
+    """From the top down, of the part from `low` to `high`."""
+    rows = np.interp(np.linspace(high, low, _BAR_STEPS + 1), (first, last), (0, 255))
+    return [imgui.IM_COL32(r, g, b, 255) for r, g, b in colormap(colors)[rows.round().astype(int)].tolist()]
