@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from kinetrace.compute import InputError, scalespace
 from kinetrace.compute.methods.scalespace.projection import projected_kernel
 from kinetrace.compute.methods.scalespace.smoothing import smoothed_row
-from kinetrace.compute.methods.scalespace.strips import band, density_matrix, row_of, strip_of
+from kinetrace.compute.methods.scalespace.strips import band, color_limit, density_matrix, row_of, strip_of
 
 SHAPES = ["sphere", "cylinder", "plane"]
 
@@ -136,3 +136,17 @@ def test_a_long_runs_strip_from_ready_made_groups_matches_the_exact_slice(tau, w
     assert np.abs(strip.rows @ matrix - expected).max() < 0.03 * exact.max()
     for row in (0, 2222, 5002):
         assert np.abs(row_of(result, row, tau) @ matrix - exact[row]).max() < 0.005 * exact.max()
+    assert 0.95 < color_limit(result, 0.5, tau) / np.quantile(exact.max(axis=1), 0.9) < 1.2  # of a sample
+
+
+@pytest.mark.parametrize("shape", ["sphere", "cylinder", "plane"])
+@pytest.mark.parametrize("sigma", [0.14, 0.3, 0.5, 1.5])
+def test_a_wide_blur_drawn_from_few_bins_is_within_a_percent(shape, sigma):
+    places = np.array([[[0, 0, 0.1], [3, 0, 3.3], [0, 7.7, 7.6]]])
+    result = scalespace(places, around="0,0,0", shape=shape, range=(0, 8), bins=256)
+    exact, few = result.at(sigma, 0).slice[0] * 32, result.base[0] @ density_matrix(result, sigma)
+    middles = [np.linspace(0, 8, 2 * len(one) + 1)[1::2] for one in (exact, few)]
+    assert len(few) < len(exact)
+    errors = np.abs(np.interp(*middles, few) - exact)[2:-2] / exact.max()
+    assert errors[middles[0][2:-2] > 3 * sigma].max() < 0.01
+    assert errors.max() < 0.025

@@ -123,8 +123,13 @@ def splat_table(nodes: Nodes) -> tuple[float, float, np.ndarray, np.ndarray]:
     return start, step, first.astype(np.int32), _single(table)
 
 
-def blur_matrix(nodes: Nodes, low: float, high: float, bins: int, sigma: float) -> np.ndarray:
-    """(nodes, bins) float32: the share of each node that falls in each bin at this σ."""
+def blur_matrix(
+    nodes: Nodes, low: float, high: float, bins: int, sigma: float, at_middles: bool = False
+) -> np.ndarray:
+    """(nodes, bins) float32: the share of each node that falls in each bin at this σ.
+
+    With `at_middles`, narrow bins hold the density at their middles, as suits interpolation, and not its mean.
+    """
     if nodes.shape == "pairs":
         return _histogram_matrix(nodes, low, high, bins, sigma)
     width = math.sqrt(sigma**2 - (_SPLAT_SIGMA * nodes.spacing) ** 2)
@@ -137,7 +142,7 @@ def blur_matrix(nodes: Nodes, low: float, high: float, bins: int, sigma: float) 
     near = np.clip(nearest, 0, bins * parts - band)[:, None] + np.arange(band)
     shares = np.zeros(near.shape)
     # One point is as good where bins are narrow, except beside a cylinder's axis.
-    offsets = (0.5,) if 12 * size < width and nodes.shape != "cylinder" else _GAUSS_POINTS
+    offsets = (0.5,) if (at_middles or 12 * size < width) and nodes.shape != "cylinder" else _GAUSS_POINTS
     for offset in offsets:
         shares += projected_kernel(nodes.shape, low + (near + offset) * part, places[:, None], width)
     cells = np.arange(nodes.count)[:, None] * bins + near // parts

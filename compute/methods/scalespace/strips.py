@@ -20,9 +20,9 @@ from .result import ScaleSpace
 from .smoothing import effective, gaussian, roughly_smoothed_rows, smoothed_row
 
 _GROUPS_PER_TAU = 6  # frames are averaged in groups this much narrower than τ before a wide blur
-_BINS_PER_SIGMA = 4  # interpolating between them is within 1% of the peak
-_COARSE = 8  # frames in the smallest ready-made groups; each further level has twice as many
-_MANY = 512  # groups; from here on, a last one that is partly mirrored moves the end by next to nothing
+_BINS_PER_SIGMA = 4  # interpolating between them is within 1% of the peak, or about 2% near r = 0
+_COARSE = 8
+_MANY = 4096  # frames; from here on, a last group that is partly mirrored moves the end by next to nothing
 
 
 class Window(NamedTuple):
@@ -73,8 +73,9 @@ def _strip(base: np.ndarray, window: Window, tau: float, backend: Backend) -> St
     tau = effective(tau, total)
     group = max(1, int(tau / _GROUPS_PER_TAU))
     # Wide groups or columns are made of ready-made groups, which spares reading every frame again.
-    unit = _unit(max(group, min((stop - start) / columns / _GROUPS_PER_TAU, _COARSE)), total)
-    source, group = _mipmap(base, unit, backend), max(group - group % unit, unit)
+    is_wide = max(group, (stop - start) / columns / _GROUPS_PER_TAU) >= _COARSE
+    unit = _COARSE if is_wide and total >= _MANY else 1
+    source, group = _mipmap(base, backend)[unit > 1], max(group - group % unit, unit)
     # Without those, a kernel that reaches far beyond the ends would read the run many times over. With groups
     # that divide the run, or very nearly, the groups can be reflected in place of the frames.
     reflects_groups = unit == 1 and tau > total / 20 and group >= 32
@@ -92,27 +93,19 @@ def _strip(base: np.ndarray, window: Window, tau: float, backend: Backend) -> St
     return Strip(_blur(backend, source, first, groups, count, kernel), start, stride)
 
 
-def _unit(widest: float, total: int) -> int:
-    """The frames in the largest ready-made groups that are no wider than this."""
-    widest = min(widest, total / _MANY)
-    return 1 << int(math.log2(widest)) if widest >= _COARSE else 1
-
-
 @derived
-def _mipmap(base: np.ndarray, unit: int, backend: Backend) -> Array:
-    """The base slice on the back end, as means over groups of so many frames."""
-    if unit == 1:
-        return backend.asarray(base)
-    width = 2 if unit > _COARSE else unit
-    return _blur(backend, _mipmap(base, unit // width, backend), 0, width, math.ceil(len(base) / unit))
+def _mipmap(base: np.ndarray, backend: Backend) -> tuple[Array, Array]:
+    """The base slice on the back end, and its means over groups of frames."""
+    rows = backend.asarray(base)
+    return rows, _blur(backend, rows, 0, _COARSE, math.ceil(len(base) / _COARSE))
 
 
 @derived
 def row_of(result: ScaleSpace, row: int, tau: float) -> np.ndarray:
     """One row of the smoothed base slice. A wide blur starts from the groups, and so is off by 1% of τ at most."""
-    if len(result.axis.starts) > 1 or (unit := _unit(tau / 50, len(result.base))) == 1:
+    if tau < 50 * _COARSE or len(result.axis.starts) > 1 or len(result.base) < _MANY:
         return smoothed_row(result.base, row, tau, result.axis.starts)
-    return smoothed_row(_mipmap(result.base, unit, CPU), row // unit, tau / unit)
+    return smoothed_row(_mipmap(result.base, CPU)[1], row // _COARSE, tau / _COARSE)
 
 
 def _blur(backend: Backend, rows: Array, first: int, stride: int, count: int, kernel: Array = 1.0) -> Array:
@@ -126,7 +119,8 @@ def density_matrix(result: ScaleSpace, sigma: float) -> np.ndarray:
     """What takes rows of the base slice to amounts per Å. A wide blur needs few bins to look the same."""
     low, high = result.edges[[0, -1]].tolist()
     bins = min(len(result.edges) - 1, max(math.ceil(_BINS_PER_SIGMA * (high - low) / sigma), 64))
-    return blur_matrix(result.nodes, low, high, bins, sigma) * np.float32(bins / (high - low))
+    matrix = blur_matrix(result.nodes, low, high, bins, sigma, at_middles=bins < len(result.edges) - 1)
+    return matrix * np.float32(bins / (high - low))
 
 
 @derived
@@ -138,9 +132,10 @@ def color_limit(result: ScaleSpace, sigma: float, tau: float) -> float:
 
 @derived
 def _sampled_rows(result: ScaleSpace, tau: float) -> np.ndarray:
-    total, unit = len(result.base), _unit(tau / 2, len(result.base))
-    rows = np.linspace(0, total - 1, min(total, 48)).astype(int) // unit
-    return roughly_smoothed_rows(_mipmap(result.base, unit, CPU), rows, tau / unit, 48 if unit == 1 else 16)
+    rows = np.linspace(0, len(result.base) - 1, min(len(result.base), 48)).astype(int)
+    if tau < _COARSE or len(result.base) < _MANY:
+        return roughly_smoothed_rows(result.base, rows, tau, 48)
+    return roughly_smoothed_rows(_mipmap(result.base, CPU)[1], rows // _COARSE, tau / _COARSE, 48)
 
 
 def round_up(limit: float) -> float:
