@@ -26,6 +26,8 @@ class Pixelmap:
         self._programs = Programs(ctx)
         self._shared = SharedBuffer(ctx)
         self._palette = unfiltered(ctx.texture((256, 1), 3))
+        self._speck = ctx.renderbuffer((1, 1))
+        self._aside = ctx.framebuffer(self._speck)
         self._values: moderngl.Texture | None = None
         self._target: moderngl.Framebuffer | None = None
         self._picture: moderngl.Texture | None = None
@@ -94,12 +96,12 @@ class Pixelmap:
                 self._programs.fill(
                     "pixelmap.frag", inputs, [name for name, holds in defines.items() if holds]
                 )
+                self._aside.clear()  # llvmpipe starts when another target is drawn to, and works while we go on
             require_room(self._ctx)
             self._drawn = wanted
         return self._picture
 
     def release(self) -> None:
-        release(
-            self._ctx, self._target, self._picture, self._values, self._palette, self._shared, self._programs
-        )
+        release(self._ctx, self._target, self._picture, self._values, self._palette)
+        release(self._ctx, self._aside, self._speck, self._shared, self._programs)
         self._target = self._picture = self._values = None

@@ -35,9 +35,7 @@ class Composition:
 def composition_key(scene: Scene) -> tuple[Any, ...]:
     """All that a composition depends on; see `derive.same`."""
     clock = scene.clock
-    layers = tuple(
-        (layer.id, layer.style, layer.settings, layer.result) for layer in scene.layers if layer.visible
-    )
+    layers = tuple((layer.id, layer.style, *layer.built_from()) for layer in scene.layers if layer.visible)
     time = clock.time if clock.smooth else clock.frame
     return (
         scene.cache,

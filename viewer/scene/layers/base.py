@@ -134,6 +134,10 @@ class Layer(Generic[Style]):
         """Drop the result, as the data is being read in another way."""
         self.result = self.solved = None
 
+    def built_from(self) -> tuple[Any, ...]:
+        """What `build` depends on, beside the style and the snapshot."""
+        return self.settings, self.result
+
     def restyle(self, **changes: Any) -> None:
         self.style = self.style.replace(**changes)
 

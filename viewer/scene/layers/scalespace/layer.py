@@ -98,11 +98,14 @@ class ScaleSpaceLayer(MethodLayer[ScaleSpaceSettings, ScaleSpace, ScaleSpaceStyl
         column = int(pick.info.columns[pick.element])
         return Reaction({"picked": column} if self.result and column < self.result.nodes.count else {})
 
+    def built_from(self) -> tuple[Any, ...]:
+        """Not σ and τ, so the 3D view rests while a slider moves."""
+        return None if self.result is None else self.result.cube, self.solved is None
+
     def build(self, snapshot: Snapshot) -> list[Primitive] | Built:
         run, frame = snapshot.run, snapshot.followed
         if self.result is None or run is None or frame is None:
             return []
-        # σ and τ change nothing here, so a slider gets the very same shapes and the 3D view rests.
         result, view = self.result.cube, (self.style, frame, snapshot.selection, snapshot.look)
         if isinstance(result, ResidueMap):
             return residue_shapes(run, result, *view)
