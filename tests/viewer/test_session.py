@@ -27,6 +27,21 @@ def drain(jobs):
         time.sleep(0.001)
 
 
+def test_jobs_run_side_by_side_and_their_threads_are_used_again():
+    jobs, used, met = Jobs(pytest.fail), [], threading.Barrier(3, timeout=20)
+
+    def work(_):
+        met.wait()
+        return threading.current_thread(), threading.current_thread().name
+
+    for _ in range(10):
+        for key in range(3):
+            jobs.submit(key, "", work, used.append)
+        drain(jobs)
+    assert {name for _, name in used} == {"job"}  # by which a command knows not to wait for them
+    assert len(used) == 30 and len({thread for thread, _ in used}) < 15
+
+
 def test_the_newest_request_wins_and_a_cancelled_job_delivers_nothing():
     done, errors, gate = [], [], threading.Event()
     jobs = Jobs(errors.append)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import queue
 import threading
 import time
@@ -17,6 +18,7 @@ T = TypeVar("T")
 SWITCH_INTERVAL = 0.001  # s; with Python's own, each call into OpenGL waits 5 ms behind a busy job
 # A job this young may finish though outdated, so that a dragged slider shows results as it moves.
 GRACE = 0.4  # s
+_idle: list[_Worker] = []
 
 
 @dataclass(eq=False)
@@ -109,7 +111,7 @@ class Jobs:
     def _start(self, job: Job) -> None:
         job.started = time.monotonic()
         self.running[job.key] = job
-        threading.Thread(target=self._run, args=(job,), name=f"job {job.key}", daemon=True).start()
+        _on_thread(lambda: self._run(job))
 
     def _run(self, job: Job) -> None:
         try:
@@ -130,3 +132,31 @@ class Jobs:
     def _post(self, call: Callable[[], object]) -> None:
         self._calls.put(call)
         self.wake()
+
+
+class _Worker(threading.Thread):
+    """Kept for the next job, since a slider starts several in every frame. It is named "job" while it has one."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.inbox: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self.start()
+
+    def run(self) -> None:
+        while True:
+            self.inbox.get()()
+            self.name = "idle"
+            _idle.append(self)
+
+
+def _on_thread(call: Callable[[], object]) -> None:
+    try:
+        worker = _idle.pop()
+    except IndexError:
+        worker = _Worker()
+    worker.name = "job"
+    worker.inbox.put(call)
+
+
+if register_at_fork := getattr(os, "register_at_fork", None):
+    register_at_fork(after_in_child=_idle.clear)
