@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 from kinetrace.compute import landscape
 from kinetrace.compute.formats.grids.plateaus import plateau
-from kinetrace.compute.formats.grids.seams import with_cell
+from kinetrace.compute.formats.grids.seams import ends_repeat, with_cell
 from kinetrace.compute.methods.landscape import Grid
 
 
@@ -70,3 +70,13 @@ def test_a_torsion_scan_in_xyz_comments(tmp_path, comment):
     assert sorted(result.minima.position.ravel()) == [-60, 60, 180]
     assert result.path(0, 1).barrier == pytest.approx(10.502, abs=0.01)
     assert landscape(tmp_path / "scan.xyz", select="all", backend="cpu").surface.is_spatial
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_repeated_end_is_told_from_a_seam_on_large_planes(seed):
+    random, axis = np.random.default_rng(seed), seed % 3
+    period = np.minimum(gaussian_filter(random.normal(size=(8, 70, 70)), 1.5, mode="wrap"), 0.05 * (seed % 4))
+    repeated = np.concatenate([period, period[:1]])
+    repeated[-1] += (random.random((70, 70)) < 0.02) * 0.1  # a few points may differ
+    assert ends_repeat(np.moveaxis(repeated, 0, axis), axis)
+    assert not ends_repeat(np.moveaxis(period, 0, axis), axis)

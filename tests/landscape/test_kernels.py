@@ -6,6 +6,7 @@ from landscape import naive
 from scipy.ndimage import gaussian_filter
 
 from kinetrace.compute import landscape
+from kinetrace.compute.kernels import threads
 from kinetrace.compute.kernels.backend import CPU
 from kinetrace.compute.kernels.cpu import landscape as cpu_kernels
 from kinetrace.compute.kernels.protocols.landscape import LandscapeKernels, shift_units, unpack_shifts
@@ -91,12 +92,18 @@ def test_tables_that_start_too_small_grow(cuda):
     assert naive.barriers_of(on_cpu) == naive.barriers_of(on_card)
 
 
-def test_slabs_change_nothing(monkeypatch):
-    values = np.random.default_rng(2).random((30, 30, 30)).round(2)
+@pytest.mark.parametrize("width", [0, 2])
+def test_slabs_change_nothing(monkeypatch, width):
+    values = gaussian_filter(np.random.default_rng(2).random((30, 30, 30)), width, mode="wrap").round(
+        2 + width
+    )
     whole = landscape(values, periodic="all", persistence=0, backend="cpu")
     monkeypatch.setattr(cpu_kernels, "SLAB_POINTS", 2000)
+    monkeypatch.setattr(threads, "thread_count", lambda: 7)
     cut = landscape(values, periodic="all", persistence=0, backend="cpu")
     assert len(cut.graph.hierarchy.links) > len(whole.graph.hierarchy.links)
+    for name in ("downhill", "basins", "cells"):
+        assert np.array_equal(getattr(cut.graph.hierarchy, name), getattr(whole.graph.hierarchy, name))
     assert naive.barriers_of(cut) == naive.barriers_of(whole)
     assert np.array_equal(cut.barriers.index, whole.barriers.index)
 

@@ -2,7 +2,7 @@
 
 LLVM fits them to the processor's own vectors. Operators work lane by lane. Their first operand sets the type, and a
 single number as the second stands for every lane. Given `ONE` in place of `sixteen()`, the functions work on single
-numbers, so the same code can do what is left over.
+numbers, so the same code can do what is left over. Integers are taken as signed, and nothing checks an index.
 """
 
 import operator
@@ -110,7 +110,7 @@ def spread(_: Any, value: Any, lanes: Any) -> Any:
 
 @on_lanes
 def load(_: Any, array: Any, at: Any, lanes: Any) -> Any:
-    """From an index of a contiguous array on. Nothing checks the bounds."""
+    """From an index of a contiguous array on."""
     kind = _like(lanes, array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

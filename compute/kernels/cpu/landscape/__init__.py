@@ -55,14 +55,12 @@ def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[
 
 def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil: Stencil) -> np.ndarray:
     count = len(values) // int(stencil.shape[-1])
-    expected = 14 * int(
-        basins[::251].max()
-    )  # links, as white noise has: a table too small costs a second search
-    slabs = min(
-        count, len(values) // SLAB_POINTS + 1, max(2 * thread_count(), min(expected // SLAB_LINKS, 32))
-    )
+    # As many links as white noise has: a table too small costs a second search.
+    expected = 14 * int(basins[::251].max(initial=0))
+    wanted = max(2 * thread_count(), min(expected // SLAB_LINKS, 32))
+    slabs = min(count, len(values) // SLAB_POINTS + 1, wanted)
     nearest = stencil.offsets[np.argsort(np.abs(stencil.offsets).sum(axis=1), kind="stable")]
-    faces = (1 << 2 * len(stencil.shape)) - 1
+    faces = (1 << 2 * len(stencil.shape)) - 1  # a bit for each of a group's first offsets
     groups = [
         (*_neighbours(offsets, stencil), _beside(offsets, stencil), faces)
         for offsets in np.array_split(nearest, len(stencil.offsets) // rows.MOST_OFFSETS + 1)
@@ -71,7 +69,7 @@ def barriers(values: np.ndarray, basins: np.ndarray, cells: np.ndarray, stencil:
     def search(job: tuple[int, tuple[Any, ...]]) -> np.ndarray:
         slab, group = job
         span = (count * slab // slabs, count * (slab + 1) // slabs)
-        room = 1 << ((3 * max(expected, 0) // 2 + len(values) // 256) // slabs + 511).bit_length()
+        room = 1 << ((3 * expected // 2 + len(values) // 256) // slabs + 511).bit_length()
         while True:
             table = np.full((room, 5), WALL, np.int32)
             found = rows.search_rows(*span, (values, basins, cells), stencil.shape, group, table)
