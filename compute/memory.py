@@ -25,7 +25,7 @@ def require_memory(size: float, what: str, fix: str) -> None:
 
 def empty_on_huge_pages(count: int, dtype: Any) -> np.ndarray:
     """NumPy asks Linux for huge pages, but an array's ends share theirs, and so are filled in small, slow ones."""
-    if (size := count * np.dtype(dtype).itemsize) < HUGE_PAGE:
+    if (size := count * np.dtype(dtype).itemsize) < 3 * HUGE_PAGE:  # the padding would be most of it
         return np.empty(count, dtype)
     room = np.empty(size + 2 * HUGE_PAGE, np.uint8)
     return room[-room.ctypes.data % HUGE_PAGE :][:size].view(dtype)
