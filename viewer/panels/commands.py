@@ -193,10 +193,8 @@ def run_keys(listed: list[Command]) -> None:
         if imgui.is_key_pressed(imgui.Key.escape, False):  # dialogs see to it themselves
             imgui.internal.close_popups_except_modals()
         return
-    once, repeating = (
-        imgui.InputFlags_.route_global,
-        imgui.InputFlags_.route_global | imgui.InputFlags_.repeat,
-    )
+    once = imgui.InputFlags_.route_global
+    repeating = once | imgui.InputFlags_.repeat
     for command in listed:
         flags = repeating if command.keys.endswith(("Left", "Right", "+Z")) else once
         if command.keys and imgui.shortcut(command.chord, flags) and command.enabled():

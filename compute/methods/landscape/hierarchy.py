@@ -176,9 +176,8 @@ def _minima(values: np.ndarray, downhill: np.ndarray) -> np.ndarray:
 def _rising(links: np.ndarray, surface: Grid) -> np.ndarray:
     """The order by height and then by points, so that every back end merges alike."""
     heights = surface.values.reshape(-1)[links[:, POINT_A]]
-    if (
-        min(surface.shape) < 3
-    ):  # two points can then be neighbours in several cells, and the nearest comes first
+    # On a thin axis, two points can be neighbours in several cells, and the nearest comes first.
+    if min(surface.shape) < 3:
         crossed = np.abs(unpack_shifts(links[:, SHIFT], surface.periodic)).sum(axis=1)
         return np.lexsort((links[:, SHIFT], crossed, links[:, POINT_B], links[:, POINT_A], heights))
     order = np.argsort(heights).astype(np.uint32)
