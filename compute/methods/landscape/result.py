@@ -6,7 +6,6 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import repeat
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -327,4 +326,4 @@ def _rows(**given: np.ndarray | None) -> list[dict[str, Any]]:
         (c if (known := np.isfinite(c)).all() else np.where(known, c.astype(object), None)).tolist()  # pyright: ignore
         for c in columns.values()
     ]
-    return list(map(dict, map(zip, repeat(columns), zip(*lists, strict=True))))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

@@ -127,6 +127,7 @@ def density_matrix(result: ScaleSpace, sigma: float) -> np.ndarray:
 def color_limit(result: ScaleSpace, sigma: float, tau: float) -> float:
     """The end of a colour range that suits the whole run, so that colours hold still in a pan."""
     peaks = np.sort(np.abs(_sampled_rows(result, tau) @ density_matrix(result, sigma)).max(axis=1))
+    # np.quantile gives the same, but takes 0.4 ms of each move of a slider.
     return round_up(float(np.interp(0.9 * (len(peaks) - 1), range(len(peaks)), peaks)))
 
 

@@ -48,6 +48,7 @@ def label(downhill: np.ndarray, steps: np.ndarray, minima: np.ndarray) -> tuple[
         exits = np.empty(stop - start, np.int32)
         return exits[: labels.shorten(start, stop, minima, downhill, basins, steps, exits)]
 
+    # Both passes must get the same ranges, or two threads could write one point.
     labels.follow_exits(np.concatenate(in_ranges(shorten, len(basins), SLAB_POINTS)), basins, steps)
     in_ranges(lambda start, stop: labels.follow(start, stop, basins, steps), len(basins), SLAB_POINTS)
     return basins, steps
@@ -96,7 +97,7 @@ def _neighbours(offsets: np.ndarray, stencil: Stencil) -> tuple[np.ndarray, np.n
 
 
 def _beside(offsets: np.ndarray, stencil: Stencil) -> np.ndarray:
-    """For each offset, a bit for every other that leads to a neighbour of its point."""
+    """For each offset, a bit for itself and for every other that leads to a neighbour of its point."""
     if ((stencil.shape == 1) & (stencil.units != 0)).any():  # a point is its own neighbour, and none is lower
         return rows.BITS[: len(offsets)].copy()
     digits = 5 ** np.arange(offsets.shape[1])  # a difference of two offsets has five values on each axis

@@ -4,7 +4,7 @@ Along each axis a point is the first, an inner one or the last, which makes 3ᴰ
 their neighbours at the same `distances` in memory, across the same `shifts`, and a neighbour is lower
 if the drop to it exceeds its entry in `drops`. A *stretch* of rows that share a place is
 treated as one long row, sixteen points at a time, and the ends of its rows are then done one by one.
-Indices are unsigned, since those cannot count from the end, which would cost a test each.
+Indices in brackets are unsigned where it matters: a signed one may count from the end, which costs a test.
 """
 
 from typing import Any
